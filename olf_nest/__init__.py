@@ -1,0 +1,1 @@
+"""Olfactory bulb and piriform cortex models for NEST."""

@@ -1,0 +1,3 @@
+from olf_nest.cli import main
+
+main()

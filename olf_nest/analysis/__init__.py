@@ -1,0 +1,1 @@
+"""Tables in, tables out; the same for simulated and recorded spikes."""

@@ -1,0 +1,1 @@
+"""Geometry of the bulb and the wiring that follows from it."""

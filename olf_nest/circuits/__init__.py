@@ -1,0 +1,1 @@
+"""Immutable descriptions of the bulb, the piriform cortex and their loop."""

@@ -1,0 +1,34 @@
+"""`olf-nest list` and `olf-nest params`."""
+
+import typer
+
+from olf_nest.cli import options
+
+
+def list_experiments() -> None:
+    """List the experiments."""
+    from olf_nest.running.catalogue import experiment_names, find_experiment
+
+    names = experiment_names()
+    for name in names:
+        print(f"{name:{max(map(len, names))}}  {find_experiment(name).title}")
+
+
+def params(
+    experiment: options.Target,
+    scale: options.Scale = None,
+    assignments: options.Assignments = None,
+) -> None:
+    """Print every setting as commented TOML, which `run` accepts as a file."""
+    from olf_nest.running.catalogue import make_request
+    from olf_nest.settings import parse_assignments
+
+    request = make_request(experiment, scale=scale, settings=parse_assignments(assignments or []))
+    print(f"# {request.experiment.title}")
+    print(f'experiment = "{request.experiment.name}"\nscale = "{request.scale}"')
+    print(f"seed = {request.seed}\n\n{request.settings.to_toml()}", end="")
+
+
+def register(app: typer.Typer) -> None:
+    app.command("list")(list_experiments)
+    app.command()(params)

@@ -1,0 +1,1 @@
+"""Ranks, resumable tasks, sweeps and batch scripts."""

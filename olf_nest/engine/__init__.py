@@ -1,0 +1,1 @@
+"""The only code that imports NEST: compile, instantiate, simulate, gather ranks."""

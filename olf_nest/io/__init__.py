@@ -1,0 +1,1 @@
+"""Result folders, users' files and exports."""

@@ -1,0 +1,48 @@
+"""What `run.json` says about the software, the time and the memory of a run."""
+
+import platform
+import resource
+import sys
+import time
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from importlib import metadata
+
+_PACKAGES = ("olf-nest", "nest-simulator", "nestml", "numpy", "scipy", "pandas", "numba")
+_clocks: list[Counter[str]] = []
+
+
+def versions() -> dict[str, str]:
+    found = {"python": platform.python_version()}
+    for package in _PACKAGES:
+        with suppress(metadata.PackageNotFoundError):
+            found[package] = metadata.version(package)
+    return found
+
+
+def peak_memory_mb() -> float:
+    """The largest resident size that this process has had."""
+    unit = 1 if sys.platform == "darwin" else 1024
+    return round(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6, 1)
+
+
+@contextmanager
+def phase(name: str) -> Iterator[None]:
+    """Add the time of the block to `name` in every open `phase_clock`."""
+    start = time.perf_counter()
+    try:
+        yield
+    finally:
+        for clock in _clocks:
+            clock[name] += time.perf_counter() - start  # type: ignore[assignment]
+
+
+@contextmanager
+def phase_clock() -> Iterator[Counter[str]]:
+    """Collect the seconds spent in each `phase` inside the block."""
+    _clocks.append(Counter())
+    try:
+        yield _clocks[-1]
+    finally:
+        _clocks.pop()

@@ -1,0 +1,48 @@
+"""The report: one HTML page with its figures inside it."""
+
+import base64
+import re
+from collections.abc import Mapping
+from pathlib import Path
+
+from jinja2 import Environment, FileSystemLoader
+from matplotlib.figure import Figure
+
+from olf_nest.io.result import Result
+from olf_nest.running.catalogue import experiment_names, find_experiment
+from olf_nest.running.claims import format_number
+
+PAGES = Environment(
+    loader=FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True
+)
+PAGES.filters["number"] = format_number
+
+
+def write_report(result: Result, folder: Path, figures: Mapping[str, Figure] | None = None) -> Path:
+    """Write `figures/*.png` and `report.html` into `folder`, and return the page's path."""
+    shown = []
+    for name, figure in (_own_figures(result) if figures is None else figures).items():
+        path = folder / "figures" / f"{re.sub(r'[^A-Za-z0-9_-]', '_', name)}.png"
+        path.parent.mkdir(exist_ok=True)
+        figure.savefig(path, dpi=120)
+        shown.append({"name": name, "caption": figure.get_label(), "source": embedded(path)})
+    page = folder / "report.html"
+    template = PAGES.get_template("report.html.j2")
+    page.write_text(template.render(result=result, figures=shown), encoding="utf-8")
+    return page
+
+
+def embedded(png: Path) -> str:
+    """An image as the `src` of a page that needs no other file."""
+    return "data:image/png;base64," + base64.b64encode(png.read_bytes()).decode()
+
+
+def _own_figures(result: Result) -> Mapping[str, Figure]:
+    name = result.run.get("experiment")
+    if name in experiment_names():
+        return find_experiment(name).module.figures(result)
+    if "spikes" in result.tables and "populations" in result.run:
+        from olf_nest.report.activity import activity_figures
+
+        return activity_figures(result)
+    return {}

@@ -1,0 +1,1 @@
+"""Find an experiment, run its protocol and judge its claims."""

@@ -1,0 +1,1 @@
+"""Odors, sniffs and other input, as descriptions."""

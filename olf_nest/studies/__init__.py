@@ -1,0 +1,1 @@
+"""One package a paper: protocols and their figures."""

@@ -1,0 +1,1 @@
+"""Experiments on the anatomical bulb joined to the piriform cortex."""
