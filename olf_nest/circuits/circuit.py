@@ -17,9 +17,6 @@ from olf_nest.errors import InputError, unknown
 if TYPE_CHECKING:
     from olf_nest.anatomy.tables import Anatomy
 
-SPIKE_SYNAPSE = "olf_spike_synapse"
-RELEASE_SYNAPSE = "olf_release_synapse"
-
 
 def cell_values(values: Mapping[str, Any], owner: str) -> Mapping[str, NDArray[np.float64]]:
     """A read-only map from name to one number, or one number a cell."""
@@ -66,10 +63,10 @@ class Population:
 class Projection:
     """Synapses from one population onto another.
 
-    Spikes arrive at the target's input `port` (default: its first). `synapse` is
-    "olf_spike_synapse", "olf_release_synapse", which also carries release events, or a NESTML
-    synapse model with its `synapse_parameters`. `gain` multiplies all weights; a stimulus can
-    change it without a rebuild. `name` defaults to "<source>_to_<target>".
+    They carry spikes to the target's input `port` (default: its first) or, with `release`, each
+    kind of release event to the port of its name. They are static, unless `synapse` names a NESTML
+    synapse model, with `synapse_parameters`. `gain` multiplies all weights; a stimulus can change
+    it without a rebuild. `name` defaults to "<source>_to_<target>".
     """
 
     source: str
@@ -77,7 +74,8 @@ class Projection:
     wiring: Wiring = field(repr=False)
     port: str | None = None
     delay_ms: float = 1.0
-    synapse: str = SPIKE_SYNAPSE
+    release: bool = False
+    synapse: str | None = None
     synapse_parameters: Mapping[str, float] = field(default_factory=dict)
     gain: float = 1.0
     name: str = ""
