@@ -51,6 +51,15 @@ def test_no_cell_decodes_worse_than_the_authors_found(result, data):
     gap = np.round(result.cells.accuracy - theirs, 6)
     assert gap.min() == 0 and (gap == 0).mean() > 0.97
 
+    # Their search explains the rest. It takes its direction from the means, and sets thresholds
+    # one machine epsilon from each trial's spikes a bin, a step that rounding loses from 2 up.
+    by_recording = result.counts.groupby("recording", sort=False).spikes
+    x = np.concatenate([own.to_numpy().reshape(20, -1).T for _, own in by_recording]) / 9
+    step = np.where(x == x.max(axis=1, keepdims=True), -1, 1) * np.finfo(float).eps
+    direction = np.where(x[:, :10].mean(axis=1) > x[:, 10:].mean(axis=1), -1, 1)
+    retro = direction[:, None, None] * (x[:, None, :] - (x + step)[:, :, None]) >= 0
+    np.testing.assert_allclose((retro == (np.arange(20) >= 10)).mean(axis=2).max(axis=1), theirs)
+
 
 def test_raw_files_alone_run_from_the_environment(data, tmp_path, monkeypatch):
     shutil.copytree(data / "craft2023" / "raw", tmp_path / "craft2023" / "rat1")

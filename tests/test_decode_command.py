@@ -107,6 +107,12 @@ def test_rows_without_a_time_declare_silent_cells_and_trials():
     assert result.cells.prefers.fillna("").tolist() == ["b", "b", "", ""]
 
 
+def test_a_gap_in_the_trial_numbers_is_pointed_out():
+    spikes = spike_table()
+    assert recording_from_spikes(spikes).notes == ()
+    assert "skip 2" in recording_from_spikes(spikes[spikes.trial != 2]).notes[0]
+
+
 def test_files_hold_their_own_cells_however_they_label_them(tmp_path):
     named = spike_table("ortho", "retro").astype({"cell": str})
     result = decode([binned_file(tmp_path / "b.mat"), named, spike_table("ortho", "retro")])

@@ -21,7 +21,7 @@ from olf_nest.io.recording import Recording, Window
 from olf_nest.settings import Settings, setting
 
 Tables = dict[str, pd.DataFrame]
-_PSTH_MARGINS_MS = (1000, 4100)  # shown before and after the window, where there are data
+_PSTH_MARGINS = (10, 41)  # bins shown before and after the window, where there are data
 _CELL_MEANS = ("accuracy", "shuffled_accuracy", "cross_validated_accuracy", "before_odor_accuracy")
 
 
@@ -52,12 +52,14 @@ def check_recordings(recordings: Sequence[Recording], settings: DecodingSettings
 
 def psth_edges_ms(recordings: Sequence[Recording], window_ms: Window) -> NDArray[np.float64]:
     """Bins around the window that all recordings have: ten or so to the window, if they allow."""
-    step = 10.0 ** round(math.log10((window_ms[1] - window_ms[0]) / 10))
+    tenth = (window_ms[1] - window_ms[0]) / 10
+    decade = 10.0 ** math.floor(math.log10(tenth))
+    step = min((decade * n for n in (1, 2, 5, 10)), key=lambda one: abs(math.log(one / tenth)))
     coarsest = max(recording.bin_ms for recording in recordings)
     step = coarsest * math.ceil(step / coarsest) if coarsest else step
     starts, stops = zip(*(_observed_ms(r, window_ms) for r in recordings), strict=True)
-    start = max(*starts, window_ms[0] - _PSTH_MARGINS_MS[0] * step / 100)
-    stop = min(*stops, window_ms[1] + _PSTH_MARGINS_MS[1] * step / 100)
+    start = max(*starts, window_ms[0] - _PSTH_MARGINS[0] * step)
+    stop = min(*stops, window_ms[1] + _PSTH_MARGINS[1] * step)
     first, last = math.ceil(round(start / step, 6)), math.floor(round(stop / step, 6))
     return np.round(step * np.arange(first, last + 1), 6) if last > first else np.array(window_ms)
 

@@ -130,7 +130,7 @@ def _binned(path: Path, variables: dict[str, Any]) -> list[Recording]:
                 _trials(ortho.shape[1], retro.shape[1]),
                 cell,
                 trial,
-                start_ms + (bins + 0.5) * bin_ms,
+                start_ms + (bins.astype(float) + 0.5) * bin_ms,
                 (start_ms, start_ms + len(counts) * bin_ms),
                 bin_ms,
                 drug,

@@ -148,7 +148,7 @@ def recording_from_spikes(spikes: pd.DataFrame, name: str = "the table") -> Reco
     trials = by_trial.size().index.to_frame(index=False)
     time_ms = np.round(spikes["time_ms"].to_numpy(dtype=float)[fired], _DIGITS)
     trial_index = by_trial.ngroup().to_numpy()
-    notes = tuple(f"{name}: {note}" for note in spikes.attrs.get("notes", ()))
+    notes = tuple(f"{name}: {n}" for n in (*spikes.attrs.get("notes", ()), *_gap_note(trials)))
     return Recording(
         name, pd.Index(cells), trials, cell_index[fired], trial_index[fired], time_ms, notes=notes
     )
@@ -193,6 +193,20 @@ def simulated_populations(result: Result, name: str = "the result") -> dict[str,
     if "spikes" not in result.tables or "populations" not in result.run:
         raise InputError(f"{name} holds no spikes. Name the result of a spiking simulation.")
     return dict(result.run["populations"])
+
+
+def _gap_note(trials: pd.DataFrame) -> list[str]:
+    """A trial in which no cell fired leaves no row, only a gap in the trials' numbers."""
+    if not pd.api.types.is_integer_dtype(trials["trial"]):
+        return []
+    numbers = trials["trial"]
+    runs = [numbers] if numbers.is_unique else [own for _, own in numbers.groupby(trials.condition)]
+    gaps = sum(int(own.max() - own.min()) + 1 - len(own) for own in runs)
+    note = (
+        f"the trial numbers skip {gaps}. Such trials are not counted; if they took place without "
+        "a spike, give each a row with an empty time."
+    )
+    return [note] if gaps else []
 
 
 def _label(value: Any) -> str:

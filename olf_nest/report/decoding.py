@@ -46,7 +46,7 @@ def _groups(table: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
 def _legend(panel: Axes) -> None:
     """With handles given outright, since matplotlib hides a name that begins with "_"."""
     handles = [line for line in panel.lines if not str(line.get_label()).startswith("_child")]
-    panel.legend(handles, [line.get_label() for line in handles], frameon=False, fontsize=8)
+    panel.legend(handles, [str(line.get_label()) for line in handles], frameon=False, fontsize=8)
 
 
 def _accuracy(cells: pd.DataFrame) -> Figure:
@@ -221,6 +221,7 @@ def _population(recordings: pd.DataFrame) -> Figure:
     accuracy.axhline(0.5, color="0.7", lw=0.8)
     accuracy.set_xticks(range(len(decoders)), [_DECODERS[name] for name in decoders])
     accuracy.set_ylabel("Accuracy")
+    accuracy.set_ylim(top=1.03)
     size.set(xlabel="Cells in the recording", ylabel="Variance explained (%)", ylim=(0, 103))
     _legend(size)
     return figure

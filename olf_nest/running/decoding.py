@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -24,7 +25,7 @@ from olf_nest.provenance import peak_memory_mb, phase, phase_clock, versions
 from olf_nest.running.context import Context
 from olf_nest.seeds import derive_seed
 
-Source = str | Path | pd.DataFrame | Result | Recording
+Source: TypeAlias = str | Path | pd.DataFrame | Result | Recording
 
 
 def decode(

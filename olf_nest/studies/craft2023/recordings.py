@@ -54,7 +54,7 @@ def run(settings: ProtocolSettings, context: Context) -> Result:
     variability = pd.concat([_variability(one, settings) for one in recordings], ignore_index=True)
     tables = analyse_recordings(recordings, settings, context, WINDOWS_MS)
     tables["variability"] = variability
-    summary = {}
+    summary: dict[str, float] = {}
     for drug in tables["cells"]["group"].unique():
         summary |= {f"{key}_{drug}": value for key, value in summarise(tables, drug).items()}
     headline = {k: v for k, v in summary.items() if k.startswith(("cells", "mean_accuracy"))}
