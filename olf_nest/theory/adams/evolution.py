@@ -28,6 +28,10 @@ _CONTROL_STARTS, _BIRTHS_PAUSE, _WEAKEST_INHIBITION = 0.7, 2, 1e-10
 _RUNAWAY_INHIBITION = 2000
 
 
+class RunawayInhibition(SimulationError):
+    """No inhibitory weight can hold the granule cells to their target number."""
+
+
 class Evolution:
     """A network that lives among the `training` scenes. `advance` moves it on.
 
@@ -92,7 +96,7 @@ class Evolution:
                 try:
                     self._take_step(births, death, adjust_inhibition)
                 except SimulationError as error:
-                    raise SimulationError(f"Step {self.step + 1:,}: {error}") from None
+                    raise type(error)(f"Step {self.step + 1:,}: {error}") from None
                 progress(1)
         return self.network
 
@@ -140,7 +144,7 @@ class Evolution:
             elif fullness < 1 / ratio:
                 g /= factor
         if g * self._network.settings.turnover.target_cells > _RUNAWAY_INHIBITION:
-            raise SimulationError(
+            raise RunawayInhibition(
                 f"Inhibition has risen to {g:.3g} and there are still too many granule cells: they "
                 "survive without mitral input. Lower bulb.feedback_weight, or raise "
                 "turnover.survival_threshold, as resilience is a sum over the training odors."

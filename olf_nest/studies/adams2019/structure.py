@@ -1,0 +1,65 @@
+"""Fig 1 and perceptual learning: the wiring that neurogenesis builds, and what it does."""
+
+from matplotlib.figure import Figure
+
+from olf_nest.analysis.fisher import optimal_fisher
+from olf_nest.io.result import Result
+from olf_nest.report.style import panels
+from olf_nest.running.context import Context
+from olf_nest.settings import setting
+from olf_nest.studies.adams2019 import growth, plots
+from olf_nest.studies.adams2019.odors import OdorInContext, bumps
+from olf_nest.studies.adams2019.probing import input_rates
+from olf_nest.theory.adams import AdamsNetwork, wiring_selectivity
+from olf_nest.theory.adams.selectivity import pattern_correlation, receptive_field_correlation
+
+
+class ProtocolSettings(growth.GrowthSettings):
+    training: tuple[OdorInContext, ...] = setting(
+        (bumps(40), bumps(42), bumps(68), bumps(70)),
+        growth.TRAINING,
+        source="ours: the paper's two partly overlapping odors, each as a similar pair",
+        min_length=1,
+    )
+    compared: tuple[int, int] = setting((1, 2), "The training odors to tell apart, counted from 1.")
+
+
+def run(settings: ProtocolSettings, context: Context) -> Result:
+    odors = growth.prepare_odors(settings, context)
+    pair = odors.pair("compared", settings.compared)
+
+    def measure(network: AdamsNetwork) -> dict[str, float]:
+        lateral, top_down = wiring_selectivity(network, odors.training)
+        state = network.steady_state(pair)
+        before, after = input_rates(network, pair), state.mitral_rate
+        cortical = state.cortical_rate[:, : network.odor_cells]
+        return {
+            "selectivity_lateral": lateral,
+            "selectivity_top_down": top_down,
+            "receptive_field_correlation": receptive_field_correlation(network, odors.training),
+            "fisher_input": optimal_fisher(*before),
+            "fisher_learned": optimal_fisher(*after),
+            "correlation_input": pattern_correlation(*before),
+            "correlation_learned": pattern_correlation(*after),
+            "cortical_active_fraction": (cortical > settings.cortex.max_rate / 2).mean(),
+        }
+
+    return growth.finish(settings, odors, growth.grow(settings, odors, context, measure))
+
+
+def figures(result: Result) -> dict[str, Figure]:
+    figure, axes = panels(
+        1,
+        3,
+        caption="The wiring grows selective (0 is random, 1 is separate subnetworks), and two "
+        "similar odors grow more distinct than they are without granule cells. Bands are the "
+        "standard deviation over networks.",
+    )
+    wiring = {"selectivity_lateral": "mitral to mitral", "selectivity_top_down": "top-down"}
+    plots.draw_courses(axes[0], result.measures, wiring, "Selectivity of inhibition")
+    for panel, name, ylabel in zip(
+        axes[1:], ("fisher", "correlation"), (plots.F_OPT, "Correlation of the odors"), strict=True
+    ):
+        labels = {f"{name}_learned": "with neurogenesis", f"{name}_input": "without"}
+        plots.draw_courses(panel, result.measures, labels, ylabel)
+    return {"network": plots.network_figure(result), "learning": figure}
