@@ -202,6 +202,17 @@ class Circuit:
             },
         )
 
+    def save(self, folder: str | Path, *, force: bool = False) -> Path:
+        """Write the circuit to a folder that `load_circuit` opens, and return its path."""
+        from olf_nest.io.circuit_files import save_circuit
+
+        return save_circuit(self, folder, force)
+
+    def _repr_html_(self) -> str:
+        from olf_nest.report.notebook import circuit_html
+
+        return circuit_html(self)
+
     def __repr__(self) -> str:
         cells = ", ".join(f"{size:,} {name}" for name, size in self.sizes.items())
         return f"<Circuit of {cells} cells and {self.synapse_count():,} synapses>"

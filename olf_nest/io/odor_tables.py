@@ -23,6 +23,7 @@ _NAMES = {
     "concentration": "concentration conc dilution",
 }
 _KNOWN = {column_key(name) for names in _NAMES.values() for name in names.split()}
+_NOT_RESPONSES = {"x", "y", "xpos", "ypos", "unnamed0", "index", "molecularweight"}
 _GLOMERULUS = re.compile(r"(g|gl|glom|glomerulus|roi)[\W_]*\d+", re.IGNORECASE)
 
 
@@ -145,14 +146,19 @@ def _layout(table: Table, roles: dict[str, int], settings: OdorFileSettings) -> 
         rest = [i for i, name in enumerate(table.names) if name and i not in roles.values()]
         if "response" not in roles and len(rest) == 1 and "glomerulus" in roles:
             roles["response"] = rest[0]
+        within_subject = (
+            "subject" in roles and column_key(table.names[roles["subject"]]) == "subject"
+        )
         for role in ("odor", "glomerulus", "response"):
-            if role not in roles and not (role == "glomerulus" and "subject" in roles):
+            if role not in roles and not (role == "glomerulus" and within_subject):
                 raise table.header_fault(f"no {role} column was found. Set odors.{role}_column.")
     elif "latency" in roles:
         raise table.header_fault("latencies need a long table, with one row a response.")
     elif settings.header and layout.removesuffix("_rows") not in roles:
         free = (i for i in range(len(table.names)) if i not in roles.values())
-        roles[layout.removesuffix("_rows")] = next(free, 0)
+        first = next(free, 0)
+        if not _GLOMERULUS.fullmatch(table.names[first]):  # else the rows have no labels
+            roles[layout.removesuffix("_rows")] = first
     return layout
 
 
@@ -219,14 +225,14 @@ def _wide_entries(
     for index, name in enumerate(table.names):
         if index in roles.values():
             continue
-        if is_summary(name) or (not name and index):
+        text = table.holds_only_text(index) and not _GLOMERULUS.fullmatch(name)
+        if not text and (is_summary(name) or (not name and index)):
             raise table.header_fault(f"column {index + 1} names no {across}. Name or delete it.")
-        key = column_key(name)
-        if not name or key in _KNOWN or key in ("x", "y", "xpos", "ypos", "unnamed0", "index"):
+        if text or not name or column_key(name) in _KNOWN | _NOT_RESPONSES:
             table.notes.append(f"The column '{name or index + 1}' was left out.")
         else:
             columns.append(index)
-    names = [tidy_label(table.names[column]) for column in columns]
+    names = [table.label(table.names[column]) for column in columns]
     if not names:
         raise table.header_fault("no column holds responses. Check odors.layout.")
     if len(set(names)) < len(names):
@@ -263,7 +269,7 @@ def _matrix(
             again["row"],
             f"odor '{odors[again['odor']]}' and glomerulus '{glomeruli[again['glomerulus']]}' are "
             f"also in {table.unit} {table.lines[first]}. Average repeats, or tell them apart with "
-            "odors.subject_column or odors.concentration_column.",
+            "odors.glomerulus_column, subject_column or concentration_column.",
         )
     stimuli, row = np.unique(entries["odor"] * len(levels) + entries["level"], return_inverse=True)
     # Sorted by name, so that the order of the file's rows does not move a glomerulus in the bulb.

@@ -1,9 +1,8 @@
 """A result in memory and its folder on disk."""
 
-import json
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,10 +10,11 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from olf_nest.errors import InputError
-from olf_nest.io.folders import atomic_folder, check_destination
+from olf_nest.io import stored
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from neo import Block
 
 FORMAT_VERSION = 1
 MARKER = "run.json"
@@ -42,6 +42,23 @@ class Result:
         tables = ", ".join(f"{name}: {len(table):,} rows" for name, table in self.tables.items())
         return f"<Result of {self.run.get('experiment', 'a simulation')} ({tables})>"
 
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self.tables]
+
+    def _repr_html_(self) -> str:
+        from olf_nest.report.notebook import result_html
+
+        return result_html(self)
+
+    def to_neo(self, populations: str | Iterable[str] | None = None) -> "Block":
+        """A Neo block for Elephant: one segment a trial, with one spike train a cell, and the LFP.
+
+        Silent cells are included. Neo is slow with many trains, so name the `populations` needed.
+        """
+        from olf_nest.io.neo_export import to_neo
+
+        return to_neo(self, populations)
+
     def save(
         self,
         folder: str | Path,
@@ -57,53 +74,39 @@ class Result:
         from olf_nest.report.page import write_report
 
         folder = Path(folder)
-        check_destination(folder, marker=MARKER, force=force)
-        with atomic_folder(folder) as draft:
+        with stored.whole_folder(folder, marker=MARKER, force=force) as draft:
             write_tables(self.tables, draft)
-            _write_json(draft / "summary.json", _storable(self.summary))
+            stored.write_json(draft / "summary.json", _storable(self.summary))
             write_report(self, draft, figures)
             record = {**self.run, "format_version": FORMAT_VERSION, "tables": list(self.tables)}
-            _write_json(draft / MARKER, record)
+            stored.write_json(draft / MARKER, record)
         return folder
 
 
 def load(folder: str | Path) -> Result:
     """Open a result folder."""
     folder = Path(folder)
-    if not (folder / MARKER).is_file():
-        state = f"has no {MARKER}, so it is not" if folder.is_dir() else "does not exist as"
-        raise InputError(f"{folder} {state} a finished result. Name a folder that a run wrote.")
-    run = _read_json(folder / MARKER)
-    version = run.get("format_version")
-    if not isinstance(version, int) or not isinstance(run.get("tables"), list):
-        raise InputError(f"{folder / MARKER} was not written by olf-nest. Name a result folder.")
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"{folder} has result format {version}; this olf-nest reads up to {FORMAT_VERSION}. "
-            "Upgrade olf-nest."
-        )
-    stored = _read_json(folder / "summary.json")
-    summary = {key: math.nan if value is None else value for key, value in stored.items()}
-    return Result(read_tables(folder, run["tables"]), summary, run)
+    run = stored.read_record(folder / MARKER, "result", FORMAT_VERSION)
+    names = run.get("tables")
+    if not isinstance(names, list) or not all(_TABLE_NAME.fullmatch(str(n)) for n in names):
+        raise stored.damaged(folder / MARKER)
+    numbers = stored.read_json(folder / "summary.json")
+    if not all(isinstance(value, int | float | None) for value in numbers.values()):
+        raise stored.damaged(folder / "summary.json")
+    summary = {key: math.nan if value is None else value for key, value in numbers.items()}
+    return Result(read_tables(folder, names), summary, run)
 
 
 def write_tables(tables: Mapping[str, pd.DataFrame], folder: Path) -> None:
     for name, table in tables.items():
-        table.to_parquet(_table_path(folder, name), compression="zstd")
+        stored.write_parquet(table_path(folder, name), table)
 
 
 def read_tables(folder: Path, names: list[str]) -> dict[str, pd.DataFrame]:
-    tables = {}
-    for name in names:
-        path = _table_path(folder, name)
-        try:
-            tables[name] = pd.read_parquet(path)
-        except (OSError, ValueError) as error:
-            raise InputError(f"{path} is missing or damaged. Copy or run it again.") from error
-    return tables
+    return {name: stored.read_parquet(table_path(folder, name)) for name in names}
 
 
-def _table_path(folder: Path, name: str) -> Path:
+def table_path(folder: Path, name: str) -> Path:
     if not _TABLE_NAME.fullmatch(str(name)):
         raise InputError(f"'{name}' cannot name a table. Use letters, digits and underscores.")
     return folder / f"{name}.parquet"
@@ -112,20 +115,3 @@ def _table_path(folder: Path, name: str) -> Path:
 def _storable(summary: Mapping[str, float]) -> dict[str, float | None]:
     """JSON has no NaN, so a number that could not be measured is stored as null."""
     return {key: value if math.isfinite(value) else None for key, value in summary.items()}
-
-
-def _write_json(path: Path, content: Mapping[str, Any]) -> None:
-    def plain(value: Any) -> Any:
-        return value.tolist() if hasattr(value, "tolist") else str(value)
-
-    path.write_text(json.dumps(content, indent=2, default=plain) + "\n", encoding="utf-8")
-
-
-def _read_json(path: Path) -> dict[str, Any]:
-    try:
-        content = json.loads(path.read_text(encoding="utf-8"))
-    except (OSError, ValueError):
-        content = None
-    if not isinstance(content, dict):
-        raise InputError(f"{path} is missing or damaged. Copy or run it again.")
-    return content

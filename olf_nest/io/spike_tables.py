@@ -19,8 +19,19 @@ _TIMES = {
     1.0: ("time_ms", "spike_time_ms", "t_ms"),
     1000.0: ("time_s", "spike_time_s", "t_s", "time_sec", "time_seconds"),
 }
-# Cells are numbered within these, so cell 1 of one is not cell 1 of another.
-_GROUPS = ("subject", "animal", "rat", "mouse", "session", "recording", "region", "population")
+# Cells and trials are often numbered within these: cell 1 of one rat is not cell 1 of another.
+_CELL_GROUPS = (
+    "population",
+    "region",
+    "tetrode",
+    "recording",
+    "session",
+    "rat",
+    "mouse",
+    "animal",
+    "subject",
+)
+_CONDITION_PARTS = ("stimulus", "odor", "odour", "concentration", "modality", "drug", "feedback")
 _KNOWN = {column_key(name) for names in (*_LABELS.values(), *_TIMES.values()) for name in names}
 
 
@@ -46,16 +57,35 @@ def read_spike_table(path: str | Path, *, sheet: str | None = None) -> pd.DataFr
         {role: _labels(table, column, role != "condition") for role, column in columns.items()}
     )
     spikes["time_ms"] = times
-    for name in reversed(_GROUPS):
-        column = table.find([name])
-        if column is not None and len(table.labels(column, required=False)[1]) > 1:
-            group = pd.Series(_labels(table, column, False))
-            if (group.groupby(spikes["cell"]).nunique() > 1).any():
-                spikes["cell"] = group + ":" + spikes["cell"].astype(str)
-                table.notes.append(f"Cell labels recur across '{name}', so it was put before them.")
+    used = set(columns.values())
+    for role, names in (("cell", _CELL_GROUPS), ("condition", _CONDITION_PARTS)):
+        for name in names:
+            column = table.find([name])
+            if column is not None and column not in used and _split(table, column, spikes, role):
+                used.add(column)
+    used |= {column for names in _TIMES.values() if (column := table.find(names)) is not None}
+    if unused := [f"'{name}'" for i, name in enumerate(table.names) if name and i not in used]:
+        table.notes.append(
+            f"These columns of {Path(path).name} were not used: {', '.join(unused)}."
+        )
     _check_repeats(table, spikes)
     spikes.attrs["notes"] = table.notes
     return spikes
+
+
+def _split(table: Table, column: int, spikes: pd.DataFrame, role: str) -> bool:
+    """Join a column to the cell or condition if different cells or trials would be merged."""
+    codes, labels = table.labels(column, required=False)
+    keys = [spikes[key] for key in (["cell"] if role == "cell" else ["condition", "trial"])]
+    if not (pd.Series(codes).groupby(keys).nunique() > 1).any():
+        return False
+    own, part = spikes[role].astype(str), pd.Series(labels).array.take(codes)
+    spikes[role] = part + ":" + own if role == "cell" else own + "/" + part
+    table.notes.append(
+        f"{'Cell' if role == 'cell' else 'Trial'} labels recur across '{table.names[column]}', so "
+        f"it was made part of the {role}, as in '{spikes[role].iloc[0]}'."
+    )
+    return True
 
 
 def _times_ms(table: Table) -> Any:

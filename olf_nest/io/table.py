@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from olf_nest.errors import InputError
+from olf_nest.io.text_files import Guess
 
 _MISSING = r"^(|na|nan|n/a|#n/a|<na>|null|none)$"
 _SPACES = " \u00a0\u202f'’"  # between groups of digits
@@ -43,6 +44,7 @@ class Table:
     source: str
     unit: str  # "line" or "row"
     separator: str = ""
+    guess: Guess | None = None
     notes: list[str] = field(default_factory=list)
     names: list[str] = field(default_factory=list)
     columns: list[Any] = field(default_factory=list)
@@ -57,6 +59,19 @@ class Table:
         place = f", {self.unit} {self.header_line}" if self.separator else ""
         more = ", ..." if len(self.names) > 12 else ""
         return InputError(f"{self.source}{place}: {cause} Its columns are {shown}{more}.")
+
+    def label(self, text: str) -> str:
+        """A cell or header that is to name something."""
+        label = tidy_label(text)
+        if self.guess and not label.isascii():
+            self.notes.append(self.guess.note(label))
+            self.guess = None
+        return label
+
+    def holds_only_text(self, column: int) -> bool:
+        cells = self.columns[column]
+        missing = _matching(cells, f"(?i){_MISSING}")
+        return not missing.all() and not _matching(cells, r"^[-+−(]?[.,]?\d|^#").any()
 
     def find(self, names: Iterable[str]) -> int | None:
         """The column under the first of `names` that the table has."""
@@ -96,14 +111,14 @@ class Table:
         spellings: dict[str, str] = {}
         index = []
         for code, text in enumerate(encoded.dictionary.to_pylist()):
-            label, cause = tidy_label(text), ""
+            label, cause = self.label(text), ""
             other = spellings.setdefault(label.casefold(), label)
             if not required:
                 pass
             elif label in ("", "NA", "NaN", "nan", "N/A") or re.fullmatch(r"#[A-Z/0]+[!?]?", label):
                 cause = f"'{name}' is {label or 'empty'}. Fill it in, or delete the row."
-            elif column_key(label) in _SUMMARIES or label == name:
-                cause = f"'{label}' marks a summary or a second header, not data. Delete the row."
+            elif is_summary(label):
+                cause = f"'{label}' marks a summary, not data. Delete the row."
             elif other != label:
                 cause = (
                     f"'{label}' and '{other}' in '{name}' differ only in case. Use one spelling."
@@ -120,7 +135,11 @@ class Table:
         missing = pc.match_substring_regex(cells, _MISSING, ignore_case=True)
         cells = pc.if_else(missing, None, cells)
         decimal = self._decimal_mark(cells, columns)
-        if _matching(cells, f"[,{_SPACES}]").any() or decimal == ",":
+        grouped = _matching(cells, f"[{_other(decimal)}{_SPACES}]")
+        if grouped.any():
+            example = cells[int(np.argmax(grouped))]
+            self.notes.append(f"Numbers such as '{example}' were read as grouped in thousands.")
+        if grouped.any() or decimal == ",":
             cells = pc.replace_substring_regex(cells, f"[{_other(decimal)}{_SPACES}]", "")
             cells = pc.replace_substring(cells, ",", ".")
         values = cells.cast(pa.float64()).to_numpy()

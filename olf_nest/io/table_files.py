@@ -1,6 +1,5 @@
 """The one way in for users' tables: CSV, TSV, xlsx and Parquet."""
 
-import csv
 import io
 import re
 import warnings
@@ -17,6 +16,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from olf_nest.errors import InputError, unknown
+from olf_nest.io.delimited_text import Row, find_separator, regular_columns, text_rows
 from olf_nest.io.table import Table, column_key, is_number
 from olf_nest.io.text_files import decode, read_bytes
 
@@ -24,7 +24,7 @@ LIMIT_BYTES = 1_000_000_000
 LIMIT_CELLS = 200_000_000
 LIMIT_COLUMNS = 20_000
 _HEAD_ROWS = 100  # the header is looked for in these
-_CHUNK_CELLS = 200_000
+_CHUNK_CELLS = 20_000
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
     b"MATLAB ": "a MATLAB file",
@@ -34,8 +34,8 @@ _OTHER_FORMATS = {
     b"\x80\x04": "a pickle",
     b"\x80\x05": "a pickle",
 }
-
-Row = tuple[int, list[str]]  # line number, cells
+# A script can write a formula without its value, which would look like an empty cell.
+_UNCALCULATED = re.compile(rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^<]*</f>(<v ?/>|<v></v>)?</c>')
 
 
 def read_table(
@@ -60,43 +60,12 @@ def read_table(
     if content.startswith(b"PK\x03\x04"):
         sheet, rows = _workbook_rows(content, path, known, sheet)
         return _assemble(Table(f"{path}, sheet '{sheet}'", "row"), rows, known, header)
-    text, notes = decode(content, path, encoding)
-    separator = _separator(text)
-    table = Table(str(path), "line", separator, notes)
+    text, guess = decode(content, path, encoding)
+    separator = find_separator(text)
+    table = Table(str(path), "line", separator, guess)
     content = text.encode()
     del text
-    return _assemble(table, _text_rows(content, separator, path), known, header)
-
-
-def _separator(text: str) -> str:
-    """The character that splits most of the first lines into equally many cells."""
-    if declared := re.match(r'"?sep=(.)"?\s*\n', text):
-        return declared[1]
-    lines = [line for line in text[:2_000_000].split("\n", _HEAD_ROWS)[:_HEAD_ROWS] if line.strip()]
-    lines = [re.sub(r'"[^"]*"', "x", line) for line in lines]
-
-    def agreement(separator: str) -> int:
-        counts = Counter(line.count(separator) for line in lines if separator in line)
-        return max(counts.values(), default=0)
-
-    best = max("\t;,|", key=agreement)  # the first wins a tie: commas may be decimal
-    return " " if 2 * agreement(best) < len(lines) < 2 * agreement(" ") else best
-
-
-def _text_rows(content: bytes, separator: str, path: str | Path) -> Iterator[Row]:
-    stream = io.TextIOWrapper(io.BytesIO(content), encoding="utf-8", newline="")
-    reader = csv.reader(stream, delimiter=separator, skipinitialspace=True)
-    line = 1
-    try:
-        for cells in reader:
-            if reader.line_num > line and any(separator in c and "\n" in c for c in cells):
-                raise csv.Error
-            yield line, cells
-            line = reader.line_num + 1
-    except csv.Error:
-        raise InputError(
-            f"{path}, line {line}: a cell runs on over other rows. Close its quotation mark."
-        ) from None
+    return _assemble(table, text_rows(content, separator, path), known, header, content)
 
 
 def _workbook_rows(
@@ -140,6 +109,13 @@ def _workbook_rows(
         sheet = best[0]
     if sheet not in names:
         raise unknown(f"sheet of {path}", sheet, names)
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        formula = _UNCALCULATED.search(archive.read(book[sheet]._worksheet_path))
+    if formula:
+        raise InputError(
+            f"{path}, sheet '{sheet}', cell {formula[1].decode()}: a formula that was never "
+            "calculated. Open the workbook in a spreadsheet program and save it."
+        )
     return sheet, rows(sheet)
 
 
@@ -163,7 +139,9 @@ def _parquet(content: bytes, path: str | Path) -> Table:
     return table.without_empty_parts()
 
 
-def _assemble(table: Table, rows: Iterable[Row], known: Collection[str], header: bool) -> Table:
+def _assemble(
+    table: Table, rows: Iterable[Row], known: Collection[str], header: bool, text: bytes = b""
+) -> Table:
     rows = _filled(rows)
     head = list(islice(rows, _HEAD_ROWS))
     if not head:
@@ -177,22 +155,30 @@ def _assemble(table: Table, rows: Iterable[Row], known: Collection[str], header:
         names = ["", *names]
     if start:
         table.notes.append(f"The table starts at {table.unit} {table.header_line}.")
-    width = len(names)
-    _check_size(table.source, 1, width)
-    parts: list[list[Any]] = [[] for _ in names]
-    lines = [np.empty(0, np.int64)]
-    rows, total = chain(body, rows), 0
+    table.names = [name.strip() for name in names]
+    skipped = body[0][0] - 1 if body else 0
+    _check_size(table.source, text.count(b"\n") - skipped, len(names))
+    if text and body and (columns := regular_columns(text, table.separator, skipped, len(names))):
+        table.columns = [_trimmed(column) for column in columns]
+        table.lines = np.arange(len(columns[0])) + skipped + 1
+    else:
+        _gather(table, chain(body, rows))
+    return table.without_empty_parts()
+
+
+def _gather(table: Table, rows: Iterator[Row]) -> None:
+    width, total = len(table.names), 0
+    parts: list[list[Any]] = [[] for _ in table.names]
+    lines = [table.lines]
     while chunk := list(islice(rows, max(100, _CHUNK_CELLS // width))):
         total += len(chunk)
         _check_size(table.source, total, width)
-        chunk = [row for row in chunk if len(row[1]) == width or _fit(table, row, names)]
+        chunk = [row for row in chunk if len(row[1]) == width or _fit(table, row)]
         lines.append(np.array([line for line, _ in chunk], np.int64))
         for part, column in zip(parts, zip_longest(*(cells for _, cells in chunk)), strict=False):
             part.append(_trimmed(pa.array(column, pa.large_string())))
-    table.names = [name.strip() for name in names]
     table.columns = [pa.chunked_array(part, pa.large_string()) for part in parts]
     table.lines = np.concatenate(lines)
-    return table.without_empty_parts()
 
 
 def _filled(rows: Iterable[Row]) -> Iterator[Row]:
@@ -224,10 +210,10 @@ def _has_row_names(names: list[str], body: list[Row]) -> bool:
     return longer and distinct and len(names) > 1 and any(is_number(c) for c in body[0][1])
 
 
-def _fit(table: Table, row: Row, names: list[str]) -> bool:
+def _fit(table: Table, row: Row) -> bool:
     """Bring a row to the header's width if nothing is lost by it. False drops a comment."""
-    line, cells = row
-    if cells[0].lstrip().startswith("#"):
+    (line, cells), names = row, table.names
+    if re.match(r"\s*#(\s|[^\W\d]{2})", cells[0]):
         return False
     short = table.unit == "line" and "".join(names[len(cells) :]).strip()
     if short or "".join(cells[len(names) :]).strip():

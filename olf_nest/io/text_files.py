@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from dataclasses import dataclass
 from pathlib import Path
 
 from olf_nest.errors import InputError
@@ -13,9 +14,33 @@ _MARKS = (  # UTF-32 first: its little-endian mark begins with that of UTF-16
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# Western text has its accents one or two at a time; other scripts fill whole words.
-_OTHER_SCRIPT = re.compile(rb"[\x80-\x9f\xa1-\xff]{3}|[\x81\x8d\x8f\x90\x9d]")
-_UTF8_LETTER = re.compile(rb"[\xc2-\xd1][\x80-\xbf]|[\xe2-\xe9][\x80-\xbf]{2}")
+# Western text has its accents one or two at a time, and other scripts fill whole words. The last
+# two forms are UTF-8, in a file that is only partly so.
+_NOT_WESTERN = re.compile(
+    rb"[\x81\x8d\x8f\x90\x9d]|(?<![A-Za-z])(?![\xc4\xd6\xdc\xdf\xe4\xf6\xfc]{3})[\xc0-\xff]{3}"
+    rb"|[\x80-\x9f\xa1-\xbf][\x80-\x9f\xa1-\xff]{3}|[\xc2-\xd1][\x80-\xbf]|[\xe2-\xe9][\x80-\xbf]{2}"
+)
+
+
+@dataclass(frozen=True)
+class Guess:
+    """The file is in a code page that it does not name, and was read as Windows-1252."""
+
+    path: str | Path
+    line: int
+    western: bool
+
+    def note(self, text: str) -> str:
+        """A sentence on `text`, which is not ASCII and is about to be used; or a refusal."""
+        if not self.western:
+            raise InputError(
+                f"{self.path}, line {self.line}: the text is not UTF-8, and its encoding cannot be "
+                "told. Save the file as UTF-8."
+            )
+        return (
+            f"{Path(self.path).name} is not UTF-8 and was read as Windows-1252, which gives "
+            f"'{text:.60}'. If that is wrong, save it as UTF-8."
+        )
 
 
 def read_bytes(path: str | Path, limit_bytes: int) -> bytes:
@@ -34,33 +59,30 @@ def read_bytes(path: str | Path, limit_bytes: int) -> bytes:
     )
 
 
-def decode(content: bytes, path: str | Path, encoding: str | None = None) -> tuple[str, list[str]]:
-    """The text with Unix line ends, and a note if its encoding had to be assumed."""
-    notes = []
+def decode(
+    content: bytes, path: str | Path, encoding: str | None = None
+) -> tuple[str, Guess | None]:
+    """The text with Unix line ends. A guessed encoding matters only where the text is used."""
+    guess = None
     chosen = _marked_encoding(content) or encoding or "utf-8"
     try:
         text = content.decode(chosen)
     except LookupError:
         raise InputError(f"Unknown encoding '{encoding}'. Name one such as cp1250.") from None
     except UnicodeDecodeError as error:
-        foreign = _OTHER_SCRIPT.search(content) or _UTF8_LETTER.search(content)
         line = content[: error.start].decode(chosen, "replace").count("\n") + 1
-        if encoding or chosen != "utf-8" or foreign:
+        if encoding or chosen != "utf-8":
             raise InputError(
-                f"{path}, line {line}: the text is not {chosen.removesuffix('-sig').upper()}, and "
-                "its encoding cannot be told. Save the file as UTF-8."
+                f"{path}, line {line}: the text is not valid {chosen.removesuffix('-sig')}. Save "
+                "the file again, as UTF-8."
             ) from None
-        text = content.decode("cp1252")
-        word = re.search(r"\w*[^\x00-\x7f]\w*", text)
-        notes.append(
-            f"{Path(path).name} is not UTF-8 and was read as Windows-1252, which gives "
-            f"'{word[0] if word else ''}' in line {line}. If that is wrong, save it as UTF-8."
-        )
+        text = content.decode("cp1252", "replace")
+        guess = Guess(path, line, not _NOT_WESTERN.search(content))
     text = text.rstrip("\0\x1a").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(f"{path}, line {line}: a NUL byte, so this is not text. Save it as text.")
-    return text.lstrip("\ufeff"), notes
+    return text.lstrip("\ufeff"), guess
 
 
 def _marked_encoding(content: bytes) -> str | None:

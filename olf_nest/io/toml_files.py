@@ -25,15 +25,16 @@ _HINTS = (
 
 def read_toml(path: str | Path) -> dict[str, Any]:
     """The file's contents, however an editor encoded it."""
-    text, notes = decode(read_bytes(path, LIMIT_BYTES), path)
-    for note in notes:
-        warnings.warn(note, UnicodeWarning, stacklevel=2)
+    text, guess = decode(read_bytes(path, LIMIT_BYTES), path)
     try:
-        return _parse(text)
+        content = _parse(text)
     except RecursionError:
         raise InputError(f"{path} nests its values too deeply for a settings file.") from None
     except ValueError as error:
         raise InputError(f"{path} is not valid TOML: {error}.{_hint(text, error)}") from None
+    if guess and (word := re.search(r"\w*[^\x00-\x7f]\w*", repr(content))):
+        warnings.warn(guess.note(word[0]), UnicodeWarning, stacklevel=2)
+    return content
 
 
 def _parse(text: str) -> dict[str, Any]:

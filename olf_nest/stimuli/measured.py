@@ -115,8 +115,8 @@ def _responses(table: OdorTable, settings: OdorTableSettings, notes: list[str]) 
         odor, glomerulus = np.unravel_index(values.argmin(), values.shape)
         raise InputError(
             f"{table.source}: the responses are mostly negative, down to {values.min():.3g} in "
-            f"line {table.lines[odor, glomerulus]:.0f}. Set odors.sign=negative if activation lowers the "
-            "signal, as in intrinsic imaging, or else odors.sign=positive."
+            f"line {table.lines[odor, glomerulus]:.0f}. Set odors.sign=negative if activation "
+            "lowers the signal, as in intrinsic imaging, or else odors.sign=positive."
         )
     if settings.sign == "negative":
         values = -values

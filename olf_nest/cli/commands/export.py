@@ -1,0 +1,36 @@
+"""`olf-nest export`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def export(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A result or a saved circuit.")],
+    to: Annotated[str, typer.Option(metavar="nwb|csv|sonata", help="The format to write.")],
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="PATH", help="A new folder, or FILE.nwb. [default: DIR/export/FORMAT]"
+        ),
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace an earlier export.")] = False,
+) -> None:
+    """Write a result as NWB, CSV or SONATA, and print the paths of the files."""
+    from olf_nest.io import exports, stored
+
+    written = exports.export(folder, to, out, force=force).resolve()
+    if written.is_file():
+        print(written)
+        return
+    for note in stored.read_json(written / exports.MARKER)["notes"]:
+        print(note, file=sys.stderr)
+    for path in sorted(written.iterdir()):
+        if path.name != exports.MARKER:
+            print(path)
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(export)
