@@ -66,7 +66,7 @@ def count_cases(model: StatisticalModel, drawn: Modules) -> NDArray[np.int64]:
     moved = before != after
     edges = [model.response_threshold, threshold, threshold + model.feedback_strength]
     range_a, range_b = np.searchsorted(edges, drawn.responses[:, moved], side="right")
-    signed = np.where(after[moved], 1, -1)
+    signed = np.where(after, 1, -1)[moved]
     return np.bincount(_CASE[range_a, range_b], signed, minlength=16)[1:].astype(np.int64)
 
 

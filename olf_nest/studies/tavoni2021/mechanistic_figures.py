@@ -75,7 +75,7 @@ def _sizes(sizes: pd.DataFrame) -> Figure:
     figure.legend(
         *row[0].get_legend_handles_labels(),
         title="Mitral cells",
-        loc="outside right",
+        loc="outside right center",
         frameon=False,
     )
     return figure

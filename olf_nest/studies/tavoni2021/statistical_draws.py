@@ -77,7 +77,8 @@ def series(
 
 
 def draw_series(sampling: MonteCarlo, seed: int, line: Series) -> Tables:
-    model, rows = line.model, []
+    model = line.model
+    rows: list[dict[str, float]] = []
     rng = generator(seed, "series", line.variant, line.feedback, line.variation)
     for shared in np.linspace(*model.shared_range, sampling.odor_pairs):
         drawn = draw_modules(model, shared, sampling.modules, rng, line.gaussian)
