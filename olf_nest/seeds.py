@@ -4,6 +4,7 @@ import hashlib
 from numbers import Integral
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from olf_nest.errors import InputError
 
@@ -19,3 +20,21 @@ def derive_seed(seed: int, *purpose: str | int) -> int:
 def generator(seed: int, *purpose: str | int) -> np.random.Generator:
     """A NumPy generator for one purpose, such as `generator(seed, "odor", 3)`."""
     return np.random.default_rng(derive_seed(seed, *purpose))
+
+
+def keyed_uniform(seed: int, keys: ArrayLike) -> NDArray[np.float64]:
+    """A number in (0, 1) for each integer key, whichever other keys are asked for.
+
+    `seed` should come from `derive_seed`. The hash is SplitMix64 (Steele, Lea and Flood 2014).
+    """
+    word = (np.atleast_1d(keys).astype(np.uint64) + np.uint64(seed)) * np.uint64(0x9E3779B97F4A7C15)
+    word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return (((word ^ (word >> np.uint64(31))) >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+def keyed_normal(seed: int, keys: ArrayLike) -> NDArray[np.float64]:
+    """As `keyed_uniform`, but standard normal."""
+    from scipy.special import ndtri
+
+    return ndtri(keyed_uniform(seed, keys))

@@ -6,16 +6,14 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
-import pandas as pd
-
 from olf_nest.cluster.ranks import world
 from olf_nest.errors import InputError
 from olf_nest.io.folders import atomic_folder
+from olf_nest.io.joining import Tables
 from olf_nest.io.result import read_tables, write_tables
 from olf_nest.progress import stage
 
 T = TypeVar("T")
-Tables = dict[str, pd.DataFrame]
 FORMAT_VERSION = 1
 
 

@@ -48,4 +48,6 @@ def atomic_folder(folder: Path) -> Iterator[Path]:
         draft.rename(folder)
         shutil.rmtree(old, ignore_errors=True)
     finally:
+        if old.exists() and not folder.exists():
+            old.rename(folder)
         shutil.rmtree(draft, ignore_errors=True)

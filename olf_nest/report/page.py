@@ -9,6 +9,7 @@ from jinja2 import Environment, FileSystemLoader
 from matplotlib.figure import Figure
 
 from olf_nest.io.result import Result
+from olf_nest.io.stored import whole_file
 from olf_nest.running.catalogue import experiment_names, find_experiment
 from olf_nest.running.claims import format_number
 
@@ -23,12 +24,13 @@ def write_report(result: Result, folder: Path, figures: Mapping[str, Figure] | N
     shown = []
     for name, figure in (_own_figures(result) if figures is None else figures).items():
         path = folder / "figures" / f"{re.sub(r'[^A-Za-z0-9_-]', '_', name)}.png"
-        path.parent.mkdir(exist_ok=True)
-        figure.savefig(path, dpi=120)
+        with whole_file(path) as draft:
+            figure.savefig(draft, dpi=120)
         shown.append({"name": name, "caption": figure.get_label(), "source": embedded(path)})
     page = folder / "report.html"
     template = PAGES.get_template("report.html.j2")
-    page.write_text(template.render(result=result, figures=shown), encoding="utf-8")
+    with whole_file(page) as draft:
+        draft.write_text(template.render(result=result, figures=shown), encoding="utf-8")
     return page
 
 
@@ -41,6 +43,10 @@ def _own_figures(result: Result) -> Mapping[str, Figure]:
     name = result.run.get("experiment")
     if name in experiment_names():
         return find_experiment(name).module.figures(result)
+    if result.run.get("command") == "decode":
+        from olf_nest.report.decoding import decoding_figures
+
+        return decoding_figures(result)
     if "spikes" in result.tables and "populations" in result.run:
         from olf_nest.report.activity import activity_figures
 

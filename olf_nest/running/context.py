@@ -4,9 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
-import pandas as pd
-
-from olf_nest.cluster.tasks import Tables, TaskStore
+from olf_nest.cluster.tasks import TaskStore
+from olf_nest.io.joining import Tables, join_tables
 from olf_nest.progress import stage
 
 T = TypeVar("T")
@@ -34,17 +33,3 @@ class Context:
                     parts.append(work(item))
                     advance(1)
         return join_tables(parts)
-
-
-def join_tables(parts: Sequence[Tables]) -> Tables:
-    """Concatenate tables by name. A categorical column stays categorical."""
-    joined = {}
-    for name in sorted({name for part in parts for name in part}):
-        tables = [part[name] for part in parts if name in part]
-        tables = [table for table in tables if len(table)] or tables[:1]
-        for column in tables[0].select_dtypes("category"):
-            seen = (value for t in tables for value in t[column].astype("category").cat.categories)
-            kind = pd.CategoricalDtype(list(dict.fromkeys(seen)))
-            tables = [table.astype({column: kind}) for table in tables]
-        joined[name] = pd.concat(tables, ignore_index=True)
-    return joined

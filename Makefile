@@ -1,0 +1,38 @@
+# Every target sets up what it needs in .venv. Needed beforehand: Python 3.11+, make, a C++ compiler.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: run test test-install lint bench clean
+
+run: .venv/.installed
+	$(BIN)/olf-nest run loop.sniff $(ARGS)
+
+test: .venv/.installed-test
+	$(BIN)/python -m pytest $(ARGS)
+
+test-install: .venv/.installed-test
+	$(BIN)/python -m pytest -m install $(ARGS)
+
+lint: .venv/.installed-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+	  { echo "olf-nest needs Python 3.11 or newer. Name one: make PYTHON=python3.12"; exit 2; }
+	$(PYTHON) -m venv .venv || { rm -rf .venv; exit 2; }
+
+.venv/.installed: pyproject.toml | $(BIN)/python
+	@echo "Installing olf-nest and NEST into .venv"
+	$(BIN)/python -m pip install --quiet --no-compile --editable .
+	@touch $@
+
+.venv/.installed-%: .venv/.installed
+	$(BIN)/python -m pip install --quiet --no-compile --editable '.[$*]'
+	@touch $@
+
+clean:
+	rm -rf .venv .venv-* build dist .mypy_cache .pytest_cache .ruff_cache .hypothesis
+
+-include mpi.mk

@@ -1,0 +1,152 @@
+// Arithmetic on one variable of a whole block. Every lane goes through the same instructions, so a
+// cell's result does not depend on its place in a block or on its neighbours.
+#pragma once
+
+#include <cmath>
+#include <limits>
+
+#include "kernel.h"
+
+#define OLF_INLINE inline __attribute__((always_inline))
+#define OLF_PARTS _Pragma("GCC unroll 8") for (int p = 0; p < PARTS; ++p)
+
+namespace olf {
+namespace {
+
+#ifdef __AVX2__
+constexpr int WIDTH = 4;
+#else
+constexpr int WIDTH = 2;
+#endif
+constexpr int PARTS = LANES / WIDTH;
+typedef double Reals __attribute__((vector_size(8 * WIDTH)));
+typedef decltype(Reals{} < Reals{}) Flags;
+typedef unsigned long long Words __attribute__((vector_size(8 * WIDTH)));
+
+// Several registers at once: one cell's Euler step is a chain that would leave the CPU waiting.
+struct __attribute__((may_alias)) Pack {
+  Reals part[PARTS];
+
+  Pack() = default;
+  OLF_INLINE Pack(double value) { OLF_PARTS part[p] = value - Reals{}; }
+  OLF_INLINE Pack(const Pack& other) { OLF_PARTS part[p] = other.part[p]; }
+  OLF_INLINE void operator=(const Pack& other) { OLF_PARTS part[p] = other.part[p]; }
+  OLF_INLINE double operator[](int lane) const { return part[lane / WIDTH][lane % WIDTH]; }
+  OLF_INLINE void set(int lane, double value) { part[lane / WIDTH][lane % WIDTH] = value; }
+};
+
+struct Mask {
+  Flags part[PARTS];
+};
+
+OLF_INLINE Pack& pack(Row& row) { return reinterpret_cast<Pack&>(row); }
+OLF_INLINE const Pack& pack(const Row& row) { return reinterpret_cast<const Pack&>(row); }
+
+#define OLF_OPERATOR(Result, Operand, op)                          \
+  OLF_INLINE Result operator op(const Operand& a, const Operand& b) { \
+    Result result;                                                 \
+    OLF_PARTS result.part[p] = a.part[p] op b.part[p];             \
+    return result;                                                 \
+  }
+OLF_OPERATOR(Pack, Pack, +)
+OLF_OPERATOR(Pack, Pack, -)
+OLF_OPERATOR(Pack, Pack, *)
+OLF_OPERATOR(Pack, Pack, /)
+OLF_OPERATOR(Mask, Pack, <)
+OLF_OPERATOR(Mask, Pack, <=)
+OLF_OPERATOR(Mask, Pack, >)
+OLF_OPERATOR(Mask, Pack, >=)
+OLF_OPERATOR(Mask, Pack, ==)
+OLF_OPERATOR(Mask, Pack, !=)
+OLF_OPERATOR(Mask, Mask, &)
+OLF_OPERATOR(Mask, Mask, |)
+
+OLF_INLINE Mask operator~(const Mask& mask) {
+  Mask result;
+  OLF_PARTS result.part[p] = ~mask.part[p];
+  return result;
+}
+
+OLF_INLINE Pack choose(const Mask& mask, const Pack& yes, const Pack& no) {
+  Pack result;
+  OLF_PARTS result.part[p] = mask.part[p] < 0 ? yes.part[p] : no.part[p];
+  return result;
+}
+
+// One bit a lane.
+OLF_INLINE unsigned bits(const Mask& mask) {
+  unsigned result = 0;
+#if defined(__AVX2__)
+  OLF_PARTS result |= __builtin_ia32_movmskpd256(Reals(mask.part[p])) << (WIDTH * p);
+#elif defined(__SSE2__)
+  OLF_PARTS result |= __builtin_ia32_movmskpd(Reals(mask.part[p])) << (WIDTH * p);
+#else
+  OLF_PARTS result |= ((mask.part[p][0] & 1) | (mask.part[p][1] & 2)) << (WIDTH * p);
+#endif
+  return result;
+}
+constexpr unsigned ALL_LANES = (1u << LANES) - 1;
+
+template <typename Action>
+OLF_INLINE void for_lanes(unsigned lanes, Action action) {
+  for (; lanes; lanes &= lanes - 1) action(__builtin_ctz(lanes));
+}
+
+OLF_INLINE Pack min(const Pack& a, const Pack& b) { return choose(b < a, b, a); }
+OLF_INLINE Pack max(const Pack& a, const Pack& b) { return choose(b > a, b, a); }
+OLF_INLINE Pack clip(const Pack& x, const Pack& low, const Pack& high) { return min(max(x, low), high); }
+
+OLF_INLINE Pack abs(const Pack& x) {
+  Pack result;
+  OLF_PARTS result.part[p] = Reals(Words(x.part[p]) & (~0ull >> 1));
+  return result;
+}
+
+constexpr double INF = std::numeric_limits<double>::infinity();
+constexpr double INTEGER_ROUNDER = 6755399441055744.0;  // leaves round(x) in a sum's lowest bits
+
+constexpr double inverse_factorial(int n) { return n < 2 ? 1.0 : inverse_factorial(n - 1) / n; }
+
+// The sum of x^j / (N + STRIDE j)! up to the factorial LAST.
+template <int N, int STRIDE, int LAST>
+OLF_INLINE Pack taylor(const Pack& x) {
+  constexpr double coefficient = inverse_factorial(N);
+  if constexpr (N == LAST) return coefficient;
+  else return coefficient + x * taylor<N + STRIDE, STRIDE, LAST>(x);
+}
+
+// exp(x) = 2^n exp(r), |r| <= ln(2) / 2. Relative error 1e-14; saturates beyond |x| = 700.
+OLF_INLINE Pack exp(const Pack& argument) {
+  const Pack x = clip(argument, -700.0, 700.0);
+  const Pack shifted = x * M_LOG2E + INTEGER_ROUNDER;
+  Pack result = taylor<0, 1, 11>(x - (shifted - INTEGER_ROUNDER) * M_LN2);
+  OLF_PARTS result.part[p] *= Reals((Words(shifted.part[p]) + 1023) << 52);
+  return result;
+}
+
+// sin(x) = (-1)^n sin(r), |r| <= pi / 2.
+OLF_INLINE Pack sin(const Pack& x) {
+  const Pack shifted = x * M_1_PI + INTEGER_ROUNDER;
+  const Pack r = x - (shifted - INTEGER_ROUNDER) * M_PI;
+  Pack result = r * taylor<1, 2, 19>(0.0 - r * r);
+  OLF_PARTS result.part[p] = Reals(Words(result.part[p]) ^ (Words(shifted.part[p]) << 63));
+  return result;
+}
+
+OLF_INLINE Pack cos(const Pack& x) { return sin(x + M_PI_2); }
+
+// The remaining functions come from the C library, for the lanes that need them.
+inline Pack by_lane(unsigned lanes, double (*function)(double), const Pack& x) {
+  Pack result = 0.0;
+  for_lanes(lanes, [&](int lane) { result.set(lane, function(x[lane])); });
+  return result;
+}
+
+inline Pack by_lane(unsigned lanes, double (*function)(double, double), const Pack& x, const Pack& y) {
+  Pack result = 0.0;
+  for_lanes(lanes, [&](int lane) { result.set(lane, function(x[lane], y[lane])); });
+  return result;
+}
+
+}  // namespace
+}  // namespace olf

@@ -1,0 +1,97 @@
+"""The geometry of one bulb: its glomeruli, cells and dendrodendritic synapses."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+# Layers from the bottom up, in µm (Kersen 2022, Methods).
+INTERNAL_PLEXIFORM_UM = 27.0
+MITRAL_LAYER_UM = 36.0
+EXTERNAL_PLEXIFORM_UM = 131.0
+EPL_FLOOR_UM = INTERNAL_PLEXIFORM_UM + MITRAL_LAYER_UM
+ELECTRODE_UM = (0.0, 0.0, EPL_FLOOR_UM + EXTERNAL_PLEXIFORM_UM / 2)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Anatomy:
+    """A disc of bulb. A cell's number is its row in `mitral` or `granule`.
+
+    glomeruli: `x_um`, `y_um`.
+    mitral: `glomerulus`, `type` (1 or 2), the centre `x_um`, `y_um`, `z_um` and `radius_um` of
+        the dendritic disc, and `dendrite_um`, `peak_fraction`, `centre_density` (L, γ, ξ).
+    granule: `id` (stays with the cell when others come and go), the cone's vertex `x_um`, `y_um`,
+        `z_um`, its face `top_x_um`, `top_y_um`, `top_z_um`, `radius_um`, and `spines`.
+
+    Reciprocal pairs are stored by granule cell: those of cell g are the entries from
+    `pair_start[g]` to `pair_start[g + 1]` of the other `pair_` arrays. A synapse lies at
+    `pair_distance_um` from its mitral cell's centre, in the direction `pair_angle`.
+    """
+
+    radius_um: float
+    glomeruli: pd.DataFrame
+    mitral: pd.DataFrame
+    granule: pd.DataFrame
+    pair_start: NDArray[np.int64]
+    pair_mitral: NDArray[np.int32]
+    pair_distance_um: NDArray[np.float32]
+    pair_angle: NDArray[np.float32]
+
+    def __post_init__(self) -> None:
+        for array in (self.pair_start, self.pair_mitral, self.pair_distance_um, self.pair_angle):
+            array.flags.writeable = False
+
+    @property
+    def granule_degree(self) -> NDArray[np.int64]:
+        """The number of mitral cells that each granule cell is joined to."""
+        return np.diff(self.pair_start)
+
+    @property
+    def mitral_degree(self) -> NDArray[np.int64]:
+        """The number of granule cells that each mitral cell is joined to."""
+        return np.bincount(self.pair_mitral, minlength=len(self.mitral))
+
+    def pairs(self, first: int = 0, last: int | None = None) -> pd.DataFrame:
+        """One row a reciprocal pair, for the granule cells from `first` up to `last`.
+
+        Columns: `mitral`, `granule`, `distance_um` and the synapse's `x_um`, `y_um`, `z_um`.
+        """
+        starts = self.pair_start[first : None if last is None else last + 1]
+        rows = slice(starts[0], starts[-1])
+        mitral, distance = self.pair_mitral[rows], self.pair_distance_um[rows]
+        x, y, z = (self.mitral[axis].to_numpy(np.float32) for axis in ("x_um", "y_um", "z_um"))
+        granules = np.arange(first, first + len(starts) - 1, dtype=np.int32)
+        columns = {
+            "mitral": mitral,
+            "granule": np.repeat(granules, np.diff(starts)),
+            "distance_um": distance,
+            "x_um": x[mitral] + distance * np.cos(self.pair_angle[rows]),
+            "y_um": y[mitral] + distance * np.sin(self.pair_angle[rows]),
+            "z_um": z[mitral],
+        }
+        return pd.DataFrame(columns, copy=False)
+
+    def select_granules(self, cells: ArrayLike) -> Self:
+        """The bulb with only these granule cells (numbers, in the order given, or a mask)."""
+        chosen = np.arange(len(self.granule))[np.asarray(cells) if np.size(cells) else []]
+        degree = self.granule_degree[chosen]
+        start = np.concatenate([[0], np.cumsum(degree)])
+        rows = np.repeat(self.pair_start[chosen] - start[:-1], degree)
+        rows += np.arange(len(rows))
+        return replace(
+            self,
+            granule=self.granule.iloc[chosen].reset_index(drop=True),
+            pair_start=start,
+            pair_mitral=self.pair_mitral[rows],
+            pair_distance_um=self.pair_distance_um[rows],
+            pair_angle=self.pair_angle[rows],
+        )
+
+    def __repr__(self) -> str:
+        return (
+            f"<Anatomy of radius {self.radius_um:g} µm: {len(self.glomeruli):,} glomeruli, "
+            f"{len(self.mitral):,} mitral and {len(self.granule):,} granule cells, "
+            f"{len(self.pair_mitral):,} pairs>"
+        )

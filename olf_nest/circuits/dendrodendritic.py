@@ -1,0 +1,59 @@
+"""The two directions of the bulb's reciprocal synapses, read off its anatomy."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from olf_nest.anatomy.tables import ELECTRODE_UM, Anatomy
+from olf_nest.circuits.wiring import Synapses
+from olf_nest.errors import InputError
+from olf_nest.seeds import derive_seed, keyed_normal
+
+_GRANULES_PER_CHUNK = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class DendrodendriticWiring:
+    """Weights are factors on the receiving cell's conductances, with mean 1 and SD `variability`.
+
+    Onto mitral cells they also fall with the distance along the dendrite (Kersen 2022, Eq 15).
+    The LFP weight is the factor per mm from the electrode, without that fall (Eq 21).
+    """
+
+    anatomy: Anatomy
+    onto_mitral: bool
+    seed: int
+    variability: float = 0.1
+    length_constant_um: float = 675.0
+
+    def count(self, sources: int, targets: int) -> int:
+        mitral, granule = len(self.anatomy.mitral), len(self.anatomy.granule)
+        if (sources, targets) != ((granule, mitral) if self.onto_mitral else (mitral, granule)):
+            raise InputError(
+                f"The anatomy has {mitral} mitral and {granule} granule cells, and the populations "
+                "have other sizes. Build a new bulb, or give the projection other wiring."
+            )
+        return len(self.anatomy.pair_mitral)
+
+    def chunks(self, sources: int, wanted: NDArray[np.bool_]) -> Iterator[Synapses]:
+        anatomy, ids = self.anatomy, self.anatomy.granule.id.to_numpy(np.int64)
+        lengths = self.length_constant_um * self._factor("lambda", np.arange(len(anatomy.mitral)))
+        onto = "mitral" if self.onto_mitral else "granule"
+        for first in range(0, len(ids), _GRANULES_PER_CHUNK):
+            pairs = anatomy.pairs(first, first + _GRANULES_PER_CHUNK)
+            if not wanted.all():
+                pairs = pairs[wanted[pairs[onto].to_numpy()]]
+            mitral, granule, distance, *site = (pairs[column].to_numpy() for column in pairs)
+            weight = self._factor(onto, ids[granule] * len(anatomy.mitral) + mitral)
+            squares = sum((axis - at) ** 2 for axis, at in zip(site, ELECTRODE_UM, strict=True))
+            lfp_weight = (weight * 1000 / np.sqrt(np.maximum(squares, 1))).astype(np.float32)
+            if self.onto_mitral:
+                weight *= np.exp(-distance / lengths[mitral])
+            ends = (granule, mitral) if self.onto_mitral else (mitral, granule)
+            yield Synapses(*ends, weight.astype(np.float32), lfp_weight)
+
+    def _factor(self, purpose: str, keys: NDArray[np.integer]) -> NDArray[np.float64]:
+        normal = keyed_normal(derive_seed(self.seed, "synapses", purpose), keys)
+        return np.maximum(1 + self.variability * normal, 0.01)

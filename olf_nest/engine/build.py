@@ -1,0 +1,192 @@
+"""From .nestml files to a module that NEST can load.
+
+Each model is generated and compiled on its own, without NEST's headers; the runtime, which needs
+them, is compiled once. So an edit to one model costs seconds.
+"""
+
+import json
+import os
+import platform
+import re
+import subprocess
+import sys
+from collections.abc import Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+from importlib import metadata
+from pathlib import Path
+
+from olf_nest.engine.cache import ensure, entry
+from olf_nest.engine.toolchain import CPU_FLAGS, cpu_level, find_nest, link_flags, require_compiler
+from olf_nest.errors import InputError, OlfNestError, unknown
+from olf_nest.machine import usable_cores
+from olf_nest.progress import stage
+from olf_nest.resources import resource
+
+# No fused multiply-adds: the compiler could place them differently in two copies of one formula.
+_COMMON = ["-std=c++20", "-DNDEBUG", "-fPIC", "-ffp-contract=off", "-fno-math-errno", "-w"]
+
+
+@dataclass(frozen=True)
+class ModelDescription:
+    """What the engine needs to know of a model, so that a cached start needs no parser."""
+
+    name: str
+    is_synapse: bool
+    rows: int
+    parameters: list[str]
+    state: list[str]
+    recordables: list[str]
+    spike_ports: dict[str, int]
+    releases: list[str]
+    has_lfp: bool
+
+
+@dataclass(frozen=True)
+class Module:
+    path: Path
+    models: Mapping[str, ModelDescription]
+
+
+def model_sources(own: Iterable[str | Path] = ()) -> dict[str, Path]:
+    """Our models by name, with the user's added; a file of the same name replaces ours."""
+    sources = {path.stem: path for path in sorted(resource("nestml_models").glob("*.nestml"))}
+    for path in map(Path, own):
+        if not path.is_file():
+            raise InputError(f"The model file {path} does not exist. Check the path.")
+        if path.suffix != ".nestml" or not re.fullmatch(r"[A-Za-z_]\w*", path.stem, re.ASCII):
+            raise InputError(f"{path}: name the file after its model, as in my_cell.nestml.")
+        sources[path.stem] = path.resolve()
+    return sources
+
+
+def build_module(
+    names: Iterable[str] | None = None, own: Iterable[str | Path] = (), cpu: str | None = None
+) -> Module:
+    """The module with these models (default: all), compiled if the cache lacks it."""
+    sources = model_sources(own)
+    chosen = sorted(set(sources if names is None else names))
+    for name in chosen:
+        if name not in sources:
+            raise unknown("model", name, sources)
+    nest, cpu = find_nest(), cpu or cpu_level()
+    compiler = nest.compiler()
+    tools = [*compiler, *_COMMON, platform.machine(), sys.platform, Path(__file__)]
+    generated = {name: _generated_entry(sources[name], "lean") for name in chosen}
+    kernels = {name: entry(f"{name}-{cpu}", [generated[name].name, *tools]) for name in chosen}
+    runtime_files = [*_files("runtime"), resource("nestml_models") / "templates" / "kernel.h"]
+    runtime = entry("runtime", [*runtime_files, nest.config, str(nest.old_string_abi), *tools])
+    module = entry("module", [runtime.name, *(folder.name for folder in kernels.values())])
+    # NEST and the system's loader would serve an older library of the same name.
+    library = f"olf_{module.name.removeprefix('module-')}.so"
+
+    def compile_runtime(folder: Path) -> None:
+        source = resource("nestml_models") / "runtime" / "runtime.cpp"
+        flags = ["-O2", *nest.flags(), "-idirafter", str(source.parent)]
+        _compile(compiler, [*flags, "-c", str(source), "-o", str(folder / "runtime.o")])
+
+    def compile_kernel(name: str, folder: Path) -> None:
+        flags = ["-O2", *CPU_FLAGS[cpu]]
+        source = generated[name] / f"{name}.cpp"
+        _compile(compiler, [*flags, "-c", str(source), "-o", str(folder / "kernel.o")])
+
+    def build_model(name: str) -> None:
+        ensure(generated[name], partial(_generate, "lean", sources[name]))
+        ensure(kernels[name], partial(compile_kernel, name))
+
+    def link(folder: Path) -> None:
+        with ThreadPoolExecutor(min(usable_cores(), 4)) as pool:
+            jobs = [pool.submit(ensure, runtime, compile_runtime)]
+            jobs += [pool.submit(build_model, name) for name in chosen]
+            for job in jobs:
+                job.result()
+        (folder / "models.cpp").write_text(_model_list(chosen))
+        objects = [runtime / "runtime.o", *(kernel / "kernel.o" for kernel in kernels.values())]
+        inputs = [str(path) for path in (folder / "models.cpp", *objects)]
+        _compile(compiler, [*link_flags(), *inputs, "-o", str(folder / library)])
+        described = [json.loads((generated[name] / "model.json").read_text()) for name in chosen]
+        (folder / "models.json").write_text(json.dumps(described))
+
+    if not module.is_dir():
+        require_compiler(compiler)
+        with stage("Compiling the models (once)"):
+            ensure(module, link)
+    described = json.loads((module / "models.json").read_text())
+    return Module(module / library, {m["name"]: ModelDescription(**m) for m in described})
+
+
+def build_stock_module(source: str | Path) -> Path:
+    """One model on NESTML's own templates, which take the whole language and run slower."""
+    source = model_sources([source])[Path(source).stem]
+    nest = find_nest()
+    generated = _generated_entry(source, "stock")
+    module = entry(f"{source.stem}-stock", [generated.name, nest.config, *nest.compiler()])
+    library = f"{module.name.replace('-', '_')}.so"
+
+    def make(folder: Path) -> None:
+        ensure(generated, partial(_generate, "stock", source))
+        flags = ["-O3", *nest.flags(), "-idirafter", str(resource("nestml_models") / "runtime")]
+        files = [str(path) for path in generated.glob("*.cpp")]
+        _compile(nest.compiler(), [*flags, *link_flags(), *files, "-o", str(folder / library)])
+
+    if not module.is_dir():
+        require_compiler(nest.compiler())
+        with stage(f"Compiling {source.name} with NESTML's stock templates (once)"):
+            ensure(module, make)
+    return module / library
+
+
+def _files(folder: str) -> list[Path]:
+    return sorted(path for path in (resource("nestml_models") / folder).iterdir() if path.is_file())
+
+
+def _generated_entry(source: Path, templates: str) -> Path:
+    generator = sorted((Path(__file__).parent / "codegen").glob("*.py"))
+    ingredients: list[str | Path] = [source, templates, metadata.version("nestml")]
+    return entry(f"{source.stem}-source", [*ingredients, *generator, *_files("templates")])
+
+
+def _generate(templates: str, source: Path, folder: Path) -> None:
+    code = folder / "code"  # NESTML makes a report folder beside its target
+    code.mkdir()
+    copy = folder / source.name
+    copy.write_text(source.read_text(encoding="utf-8-sig", errors="replace") + "\n", "utf-8")
+    command = [sys.executable, "-m", "olf_nest.engine.codegen", templates, str(copy), str(code)]
+    done = subprocess.run(command, capture_output=True, text=True, env=_without_launcher())
+    if done.returncode == 2 and done.stdout.strip():
+        raise InputError(f"{source}: {done.stdout.strip()}")
+    if done.returncode:
+        cause = done.stderr.strip().splitlines()[-1:]
+        raise InputError(f"{source}: NESTML could not read the model. {' '.join(cause)}")
+    for path in code.iterdir():
+        path.rename(folder / path.name)
+    code.rmdir()
+
+
+def _without_launcher() -> dict[str, str]:
+    """A child of an MPI rank must not take itself for that rank."""
+    marks = ("OMPI_COMM", "OMPI_MCA_ess", "OMPI_MCA_orte", "PMI_", "PMIX_", "SLURM_")
+    kept = {name: value for name, value in os.environ.items() if not name.startswith(marks)}
+    return kept | {"PYNEST_QUIET": "1"}
+
+
+def _compile(compiler: list[str], arguments: list[str]) -> None:
+    headers = resource("nestml_models") / "templates"
+    command = [*compiler, *_COMMON, f"-I{headers}", *arguments]
+    done = subprocess.run(command, capture_output=True, text=True)
+    if done.returncode:
+        errors = [line for line in done.stderr.splitlines() if "error" in line][:8]
+        raise OlfNestError(
+            "The models did not compile; `olf-nest doctor` checks the set-up. The compiler said:\n"
+            + ("\n".join(errors) or done.stderr[-2000:])
+        )
+
+
+def _model_list(names: list[str]) -> str:
+    declared = "".join(f"extern const Model model_{name};\n" for name in names)
+    listed = "".join(f"&model_{name}, " for name in names)
+    return (
+        f'#include "kernel.h"\nnamespace olf {{\n{declared}'
+        f"extern const Model* const linked_models[] = {{{listed}nullptr}};\n}}\n"
+    )

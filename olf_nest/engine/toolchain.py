@@ -1,0 +1,126 @@
+"""The NEST installation and the compiler that goes with it, found without importing NEST."""
+
+import importlib.util
+import mmap
+import os
+import platform
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+from olf_nest.errors import SetupError, unknown
+
+CPU_FLAGS = {"portable": [], "avx2": ["-mavx2", "-mfma"]}
+_INSTALL_COMPILER = (
+    "Install one (`apt install g++`, `dnf install gcc-c++`, `conda install cxx-compiler` or "
+    "`module load gcc`), or name it in CXX."
+)
+
+
+@dataclass(frozen=True)
+class NestInstallation:
+    headers: Path
+    kernel: Path
+    config: str  # the text of config.h
+    old_string_abi: bool
+
+    @property
+    def version(self) -> str:
+        found = re.search(r'#define NEST_VERSION "(.*)"', self.config)
+        return found[1] if found else "unknown"
+
+    def has(self, feature: str) -> bool:
+        return bool(re.search(rf"^#define HAVE_{feature}\b", self.config, re.MULTILINE))
+
+    def compiler(self) -> list[str]:
+        """An MPI-enabled NEST has mpi.h in its headers, so it needs the MPI wrapper."""
+        name, default = ("MPICXX", "mpicxx") if self.has("MPI") else ("CXX", "c++")
+        return shlex.split(os.environ.get(name, "")) or [default]
+
+    def flags(self) -> list[str]:
+        flags = ["-fopenmp", "-isystem", str(self.headers)]
+        if self.old_string_abi:
+            flags.append("-D_GLIBCXX_USE_CXX11_ABI=0")
+        if boost := _boost_headers():
+            flags += ["-idirafter", str(boost)]
+        return flags
+
+
+@cache
+def find_nest() -> NestInstallation:
+    """The NEST that `import nest` would load: a wheel, or a site's own installation."""
+    spec = importlib.util.find_spec("nest")
+    if spec is None or spec.origin is None:
+        raise SetupError("NEST is not installed. Run `pip install 'nest-simulator==3.10.*'`.")
+    package = Path(spec.origin).resolve().parent
+    folders = (root / "include" / "nest" for root in (package, *package.parents))
+    headers = next((folder for folder in folders if (folder / "config.h").is_file()), None)
+    kernel = next(package.glob("nestkernel_api*.so"), None)
+    if headers is None or kernel is None:
+        raise SetupError(
+            f"The NEST in {package} is older than 3.10 or lacks its headers (include/nest). "
+            "Install NEST 3.10: `pip install 'nest-simulator==3.10.*'`."
+        )
+    with kernel.open("rb") as file, mmap.mmap(file.fileno(), 0, prot=mmap.PROT_READ) as binary:
+        # A kernel function that takes a std::string, as it is named under the old ABI.
+        old_abi = binary.find(b"_ZN4nest13ModuleManager7installERKSs") >= 0
+    found = NestInstallation(headers, kernel, (headers / "config.h").read_text(), old_abi)
+    if not found.version.startswith("3.10"):
+        raise SetupError(
+            f"olf-nest needs NEST 3.10, and {package} is {found.version}. Load a 3.10 module, or "
+            "run `pip install 'nest-simulator==3.10.*'`."
+        )
+    return found
+
+
+def cpu_level() -> str:
+    """The instruction set to compile cells for: OLF_NEST_CPU, or the best that this CPU has."""
+    if chosen := os.environ.get("OLF_NEST_CPU"):
+        if chosen not in CPU_FLAGS:
+            raise unknown("OLF_NEST_CPU", chosen, CPU_FLAGS)
+        return chosen
+    info = Path("/proc/cpuinfo")
+    if platform.machine() != "x86_64" or not info.exists():
+        return "portable"
+    with info.open() as lines:
+        features = next((line.split() for line in lines if line.startswith("flags")), [])
+    return "avx2" if {"avx2", "fma"} <= set(features) else "portable"
+
+
+def require_compiler(compiler: list[str]) -> None:
+    """Raise unless `compiler` can build C++20 with OpenMP."""
+    if shutil.which(compiler[0]) is None:
+        if "mpi" in Path(compiler[0]).name:
+            raise SetupError(
+                f"This NEST uses MPI, and its compiler '{compiler[0]}' was not found. Load the "
+                "MPI module that NEST was built with, or name the wrapper in MPICXX."
+            )
+        raise SetupError(f"The C++ compiler '{compiler[0]}' was not found. {_INSTALL_COMPILER}")
+    probe = "#include <bit>\n#include <omp.h>\nint main() { return std::bit_cast<int>(0u); }"
+    command = [*compiler, "-std=c++20", "-fopenmp", "-fsyntax-only", "-x", "c++", "-"]
+    if subprocess.run(command, input=probe, text=True, capture_output=True).returncode:
+        raise SetupError(
+            f"'{shlex.join(compiler)}' cannot compile C++20 with OpenMP; GCC 11 or newer can. "
+            + _INSTALL_COMPILER
+        )
+
+
+def link_flags() -> list[str]:
+    """NEST's symbols stay undefined: PyNEST has loaded them by the time the module is."""
+    return ["-shared", *(["-undefined", "dynamic_lookup"] if sys.platform == "darwin" else [])]
+
+
+def _boost_headers() -> Path | None:
+    from importlib import metadata
+
+    try:
+        files = metadata.files("boost-headers") or []
+    except metadata.PackageNotFoundError:
+        return None
+    marker = next((f for f in files if f.parts[-2:] == ("boost", "version.hpp")), None)
+    return None if marker is None else Path(marker.locate()).resolve().parents[1]

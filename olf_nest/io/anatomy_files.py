@@ -1,0 +1,52 @@
+"""A bulb's geometry on disk, as Parquet tables."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from olf_nest.anatomy.tables import Anatomy
+from olf_nest.errors import InputError
+from olf_nest.io.result import read_tables, write_tables
+from olf_nest.io.stored import damaged, read_record, whole_folder, write_json
+
+FORMAT_VERSION = 1
+MARKER = "anatomy.json"
+
+
+def save_anatomy(anatomy: Anatomy, folder: str | Path, *, force: bool = False) -> Path:
+    """Write the folder, whole or not at all."""
+    folder = Path(folder)
+    granules = np.arange(len(anatomy.granule), dtype=np.int32)
+    pairs = {
+        "granule": np.repeat(granules, anatomy.granule_degree),
+        "mitral": anatomy.pair_mitral,
+        "distance_um": anatomy.pair_distance_um,
+        "angle": anatomy.pair_angle,
+    }
+    cells = {name: getattr(anatomy, name) for name in ("glomeruli", "mitral", "granule")}
+    with whole_folder(folder, marker=MARKER, force=force) as draft:
+        write_tables(cells | {"pairs": pd.DataFrame(pairs, copy=False)}, draft)
+        record = {"format_version": FORMAT_VERSION, "radius_um": float(anatomy.radius_um)}
+        write_json(draft / MARKER, record)
+    return folder
+
+
+def load_anatomy(folder: str | Path) -> Anatomy:
+    folder = Path(folder)
+    radius_um = read_record(folder / MARKER, "anatomy", FORMAT_VERSION).get("radius_um")
+    if not isinstance(radius_um, float):
+        raise damaged(folder / MARKER)
+    tables = read_tables(folder, ["glomeruli", "mitral", "granule", "pairs"])
+    pairs = tables.pop("pairs")
+    known = all(pairs[end].between(0, len(tables[end]) - 1).all() for end in ("mitral", "granule"))
+    if not known or not pairs.granule.is_monotonic_increasing:
+        raise InputError(f"The tables in {folder} do not belong together. Copy the folder again.")
+    return Anatomy(
+        radius_um,
+        **tables,
+        pair_start=np.searchsorted(pairs.granule, np.arange(len(tables["granule"]) + 1)),
+        pair_mitral=pairs.mitral.to_numpy(np.int32),
+        pair_distance_um=pairs.distance_um.to_numpy(np.float32),
+        pair_angle=pairs.angle.to_numpy(np.float32),
+    )

@@ -1,0 +1,87 @@
+"""The circuit and the odors that the loop's experiments share."""
+
+import numpy as np
+
+from olf_nest.anatomy.placement import glomerulus_count
+from olf_nest.circuits.bulb import BulbSettings, bulb
+from olf_nest.circuits.circuit import Circuit
+from olf_nest.circuits.footprint import Footprint
+from olf_nest.circuits.loop import LoopSettings, loop
+from olf_nest.circuits.piriform import PiriformSettings, piriform
+from olf_nest.errors import InputError
+from olf_nest.seeds import derive_seed, generator
+from olf_nest.settings import Settings, setting
+from olf_nest.stimuli.measured import OdorTableSettings, measured_odors
+from olf_nest.stimuli.odors import ODOR_SHARE, synthetic_pattern
+from olf_nest.stimuli.patterns import OdorPattern
+
+
+class LoopCircuitSettings(Settings):
+    bulb: BulbSettings = BulbSettings()
+    cortex: PiriformSettings = PiriformSettings()
+    loop: LoopSettings = LoopSettings()
+
+
+class OdorSettings(OdorTableSettings):
+    count: int = setting(
+        3, "Synthetic odors; or, of a table with no `select`, the strongest.", ge=1, le=1000
+    )
+    glomeruli: int | None = setting(
+        None, "Glomeruli of a synthetic odor. Default: a fifth.", source="Kersen 2022", ge=1
+    )
+    overlap: float = setting(
+        0.75, "Share of the first synthetic odor's glomeruli that the second has too.", ge=0, le=1
+    )
+
+
+def footprint(settings: LoopCircuitSettings) -> Footprint:
+    own = settings.bulb.footprint()
+    joins = settings.loop.footprint(own.cells["kersen_granule"], settings.cortex.sizes())
+    return own + settings.cortex.footprint() + joins
+
+
+def circuit(settings: LoopCircuitSettings, seed: int) -> Circuit:
+    footprint(settings).require_memory("Lower bulb.radius_um or cortex.pyramidal_cells")
+    cortex = piriform(settings.cortex, seed=seed)
+    return loop(bulb(settings.bulb, seed=seed), cortex, settings.loop, seed=seed)
+
+
+def odor_patterns(
+    settings: OdorSettings, radius_um: float, seed: int
+) -> tuple[list[OdorPattern], list[str]]:
+    """The odors for a bulb of this radius, and notes on where they came from."""
+    total = glomerulus_count(radius_um)
+    if settings.table is not None:
+        return _measured(settings, total, seed)
+    if settings.select or settings.subject or settings.mixtures:
+        raise InputError("odors.select, subject and mixtures need a file: set odors.table too.")
+    size = settings.glomeruli or max(1, round(ODOR_SHARE * total))
+    patterns = [
+        synthetic_pattern(total, size, derive_seed(seed, "odor", n), f"odor {n + 1}")
+        for n in range(settings.count)
+    ]
+    note = f"Each synthetic odor drives {size} of the {total} glomeruli."
+    if len(patterns) > 1:
+        first, rng = patterns[0].activation, generator(seed, "similar odor")
+        free = rng.permutation(np.flatnonzero(first == 0))[: round((1 - settings.overlap) * size)]
+        moved = rng.permutation(np.flatnonzero(first))[: len(free)]
+        second = first.copy()
+        second[free], second[moved] = first[moved], 0
+        patterns[1] = OdorPattern(patterns[1].name, second)
+        note += f" Odors 1 and 2 share {size - len(free)}; any others are drawn independently."
+    return patterns, [note]
+
+
+def _measured(settings: OdorSettings, total: int, seed: int) -> tuple[list[OdorPattern], list[str]]:
+    chosen = []
+    if not settings.select and not settings.mixtures:
+        every, _ = measured_odors(settings, None, seed)
+        if len(every) > settings.count:
+            every.sort(key=lambda pattern: -pattern.activation.sum())
+            settings = settings.changed(select=[odor.name for odor in every[: settings.count]])
+            chosen = [
+                f"Of the table's {len(every)} odors, the {settings.count} with the most activation "
+                "were taken. Choose others with odors.select."
+            ]
+    patterns, notes = measured_odors(settings, total, seed)
+    return patterns, notes + chosen
