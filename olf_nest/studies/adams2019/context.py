@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from olf_nest.cluster.tasks import Tables
 from olf_nest.errors import InputError
+from olf_nest.io.joining import Tables
 from olf_nest.io.result import Result
 from olf_nest.report.style import panels
 from olf_nest.running.context import Context

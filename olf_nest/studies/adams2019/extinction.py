@@ -8,8 +8,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from olf_nest.analysis.fisher import optimal_fisher
-from olf_nest.cluster.tasks import Tables
 from olf_nest.errors import InputError
+from olf_nest.io.joining import Tables
 from olf_nest.io.result import Result
 from olf_nest.report.style import panels
 from olf_nest.running.context import Context
@@ -141,8 +141,9 @@ def figures(result: Result) -> dict[str, Figure]:
         for branch, label in _BRANCHES.items():
             own = result.after[result.after.branch == branch]
             plots.draw_band(panel, own, "steps_after", column, label)
-        panel.set(xscale="log", xlabel="Steps after extinction", ylabel=ylabel, ylim=(0, None))
+        panel.set(xscale="log", xlabel="Steps after extinction", ylabel=ylabel)
         plots.legend(panel)
+    axes[1, 1].sharey(axes[1, 0])
     labels = {
         f"lost_fraction_{name}{suffix}": f"{branch}: {pair} pair"
         for suffix, branch in (("", "erased"), ("_intact", "intact"))

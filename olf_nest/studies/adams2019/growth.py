@@ -1,14 +1,13 @@
 """What all protocols share: grow several networks, measure them on the way, and summarize."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from pathlib import Path
 from typing import Self
 
 import numpy as np
 import pandas as pd
 from pydantic import model_validator
 
-from olf_nest.cluster.tasks import Tables
+from olf_nest.io.joining import Tables
 from olf_nest.io.result import Result
 from olf_nest.running.context import Context
 from olf_nest.seeds import derive_seed
@@ -89,7 +88,7 @@ def snapshots(
     """Grow one network, pausing at each snapshot. An interrupted run resumes from the last."""
     seed = derive_seed(context.seed, "network", network)
     evolution = Evolution(naive_network(training, settings.model, seed=seed), training, seed=seed)
-    folder = _checkpoint_folder(context)
+    folder = context.scratch("checkpoints")
     for step in settings.snapshot_steps:
         path = folder and folder / f"{network}-{step}.npz"
         if path and path.exists():
@@ -99,15 +98,6 @@ def snapshots(
             if path:
                 save_checkpoint(evolution, path)
         yield evolution
-
-
-def _checkpoint_folder(context: Context) -> Path | None:
-    if context.store is None:
-        return None
-    folder = context.store.folder / "checkpoints"
-    if not folder.exists():
-        context.store._save(folder, {})
-    return folder
 
 
 def network_record(

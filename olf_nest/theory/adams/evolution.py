@@ -24,8 +24,9 @@ _JACOBIAN_LIFE = 250  # steps; inverting the Jacobians costs as much as about 40
 # The authors' control of g: a factor for each ratio of the cell count to its target that is passed.
 _CONTROL = ((1.2, 1.02), (1.5, 1.1), (1.8, 1.2))
 _CONTROL_STARTS, _BIRTHS_PAUSE, _WEAKEST_INHIBITION = 0.7, 2, 1e-10
-# g times the target count is near 6 in the paper's networks. At this value mitral cells are silent.
-_RUNAWAY_INHIBITION = 2000
+# Granule cells that barely survive inhibit a mitral cell by a third of the strongest input in the
+# paper's networks. Once it is this many times that input, mitral cells no longer matter to them.
+_RUNAWAY = 30
 
 
 class RunawayInhibition(SimulationError):
@@ -50,6 +51,7 @@ class Evolution:
         self.records = {"granule_cells": array("q"), "inhibition": array("d")}
         self.records["integrated"] = array("b")
         self._network, self._granules = network, network.granules
+        self._runaway_inhibition = _runaway_inhibition(network, training)
 
     @property
     def step(self) -> int:
@@ -143,10 +145,18 @@ class Evolution:
                 g *= factor
             elif fullness < 1 / ratio:
                 g /= factor
-        if g * self._network.settings.turnover.target_cells > _RUNAWAY_INHIBITION:
+        if g > self._runaway_inhibition:
             raise RunawayInhibition(
                 f"Inhibition has risen to {g:.3g} and there are still too many granule cells: they "
                 "survive without mitral input. Lower bulb.feedback_weight, or raise "
                 "turnover.survival_threshold, as resilience is a sum over the training odors."
             )
         return max(g, _WEAKEST_INHIBITION)
+
+
+def _runaway_inhibition(network: AdamsNetwork, training: Sequence[Scene]) -> float:
+    bulb, turnover = network.settings.bulb, network.settings.turnover
+    synapses = turnover.target_cells * bulb.mitral_partners / network.mitral_cells
+    rate = max(turnover.survival_threshold, 1 / turnover.survival_slope) / len(training)
+    strongest = network.outside_input(training)[:, : network.mitral_cells].max()
+    return _RUNAWAY * max(strongest, 1) / (synapses * rate)

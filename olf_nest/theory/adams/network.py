@@ -125,6 +125,10 @@ class AdamsNetwork:
             cortical_rate(cortical, self.settings.cortex),
         )
 
+    def fastest_rate(self) -> float:
+        """A bound on how fast any mode of activity can change, per time constant."""
+        return self.solver([Scene(np.zeros(self.mitral_cells))]).fastest_rate(self.granules)
+
     def disynaptic_inhibition(self) -> tuple[Array, Array]:
         """Eq 5: the granule cells between each mitral cell and each mitral and cortical cell."""
         mitral, cortical, _ = self.granules
