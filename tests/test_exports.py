@@ -1,6 +1,7 @@
 """Each export, opened with the reader that people use for it."""
 
 import csv
+import resource
 import shutil
 
 import libsonata
@@ -12,10 +13,12 @@ from elephant.statistics import mean_firing_rate
 
 from olf_nest.circuits.circuit import Circuit, Population, Projection
 from olf_nest.circuits.wiring import RandomWiring, TableWiring
-from olf_nest.errors import InputError
+from olf_nest.errors import InputError, OlfNestError
 from olf_nest.io.exports import export
 from olf_nest.io.result import Result
 from olf_nest.io.spike_tables import read_spike_table
+from olf_nest.running.runner import run
+from olf_nest.studies.loop import sniff
 
 FORMULA = "=1+1 é"
 
@@ -165,3 +168,41 @@ def test_export_refuses_clearly_and_loses_nothing(cli, folder, tmp_path):
         assert done.code == 2 and message in done.err
     assert (folder / "spikes.parquet").exists() and not (tmp_path / "rates" / "export").exists()
     assert cli("export", folder, "--to", "csv", "--force").code == 0
+
+
+@pytest.mark.parametrize("to", ["csv", "nwb", "sonata"])
+def test_a_disk_that_fills_leaves_the_earlier_export(result, tmp_path, to):
+    out = export(result, to, tmp_path / "out")
+    before = {path: path.read_bytes() for path in out.iterdir()}
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    with pytest.raises(OlfNestError, match="Cannot write"):
+        try:
+            resource.setrlimit(resource.RLIMIT_FSIZE, (100, limits[1]))
+            export(result, to, out, force=True)
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert {path: path.read_bytes() for path in out.iterdir()} == before
+    assert list(tmp_path.iterdir()) == [out]
+
+
+def test_a_run_on_awkward_odor_names_keeps_them_as_text_and_exports_its_wiring(tmp_path):
+    name = r"=<script>$\nosuch$ ../x"
+    (tmp_path / "odors.csv").write_text(f"odor,g1,g2\n{name},1,2\n")
+    settings = {"bulb.radius_um": 80, "cortex.pyramidal_cells": 80, "trials": 1, "sniffs": 1}
+    settings["odors.table"] = str(tmp_path / "odors.csv")
+    result = run("loop.sniff", settings, seed=5, out=tmp_path / "out")
+    page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    assert name in set(result.spikes["odor"]) and "<script>" not in page
+    assert "placed at random" in page
+    out = export(tmp_path / "out", "sonata")
+    assert f"'{name}" in set(pd.read_csv(out / "trials.csv")["odor"])
+    config = libsonata.CircuitConfig.from_file(str(out / "circuit_config.json"))
+    circuit = sniff.circuit(sniff.ProtocolSettings.resolve(settings), 5)
+    edges = config.edge_population("mitral_to_granule")
+    pairs = circuit.anatomy.pairs().sort_values(["granule", "mitral"])
+    assert edges.source_nodes(edges.select_all()).tolist() == pairs["mitral"].tolist()
+    nodes = config.node_population("mitral")
+    assert (
+        nodes.get_attribute("x", nodes.select_all()).tolist()
+        == circuit.anatomy.mitral["x_um"].tolist()
+    )

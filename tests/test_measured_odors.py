@@ -70,11 +70,14 @@ def test_rows_without_labels_count_from_one(read):
     named, _ = read("g1,g2,g3\n8,0,2\n0,4,-1\n")
     assert list(bare) == list(named) == ["1", "2"]
     assert matrix(bare) == matrix(named) == RESPONSES
+    labelled, _ = read('a,8,0,2\n"2,3-dione",0,4,-1\n', header=False, layout="odor_rows")
+    assert (list(labelled), matrix(labelled)) == (["a", "2,3-dione"], RESPONSES)
 
 
 @pytest.mark.parametrize(
     ("text", "settings", "message"),
     [
+        ("a,8.5,0,2\nb,0,4,1\n", {"layout": "odor_rows"}, "odors.header=false"),
         ("odor,roi,dF\n" + LONG + "11,1,7\n", {}, "line 6: odor '11' .* also in line 2"),
         (WIDE.replace("g2", "g1"), {}, "two columns are called 'g1'"),
         (WIDE.replace(",4,", ",four,"), {}, "line 3: 'four' in 'g2' is not a number"),
@@ -120,6 +123,15 @@ def test_odors_are_chosen_by_id_or_name_in_the_order_given(read):
     assert list(odors) == ["<b>é</b>", "11"]
     assert matrix(odors) == RESPONSES[::-1]
     assert "Green (11): 8" in notes
+
+
+def test_odors_that_share_a_name_are_told_apart_by_id(read, tmp_path):
+    molecules = tmp_path / "names.tsv"
+    molecules.write_text("id\tname\n11\tcarvone\n22\tcarvone\n")
+    assert list(read(WIDE, molecules=molecules)[0]) == ["carvone (11)", "carvone (22)"]
+    assert matrix(read(WIDE, molecules=molecules, select="carvone (22)")[0]) == RESPONSES[1:]
+    with pytest.raises(InputError, match="Choose by id"):
+        read(WIDE, molecules=molecules, select="carvone")
 
 
 def test_a_named_code_page_is_used(read):

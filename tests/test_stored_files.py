@@ -18,6 +18,7 @@ from olf_nest.io import stored
 from olf_nest.io.circuit_files import load_circuit
 from olf_nest.io.result import Result, load
 
+FIXTURES = Path(__file__).parent / "fixtures"  # written once, in format 1; never write them again
 FINITE = st.floats(allow_nan=False, allow_infinity=False)
 
 
@@ -110,6 +111,31 @@ def test_any_result_survives_saving(tmp_path_factory, rows, summary, note):
     pd.testing.assert_frame_equal(loaded.table, table, check_exact=True)
     np.testing.assert_equal(loaded.summary, summary)
     assert loaded.run["notes"] == [note]
+
+
+def test_a_result_of_format_1_opens():
+    result = load(FIXTURES / "result_format_1")
+    sizes = {name: len(table) for name, table in result.tables.items()}
+    assert sizes == {"lfp": 100, "spikes": 165, "traces": 20, "trials": 2}
+    assert result.spikes.iloc[0].tolist() == [0, "mitral", 51, pytest.approx(11.8), "odor 2"]
+    mitral = (result.spikes["population"] == "mitral").sum() / result.run["populations"]["mitral"]
+    assert result.summary["mitral_rate_hz"] == pytest.approx(mitral / 0.1)
+    signals = result.to_neo("mitral").segments[1].analogsignals
+    assert {signal.name: len(signal) for signal in signals} == {"lfp_uv": 50, "V_m": 10}
+
+
+def test_a_circuit_of_format_1_opens_and_saves_again(tmp_path):
+    circuit = load_circuit(FIXTURES / "circuit_format_1")
+    assert circuit.sizes == {"mitral": 63, "granule": 63, "reader": 3}
+    assert circuit.projection("mitral_to_reader").wiring == RandomWiring(0.5, 1.0, 3)
+    synapses = circuit.synapses("granule_to_mitral")
+    assert synapses.iloc[0].tolist() == pytest.approx([0, 3, 1.0381675, 17.679279, 1])
+    again = load_circuit(circuit.save(tmp_path))
+    assert_same(circuit, again)
+    pairs = again.anatomy.pairs()
+    assert sorted(zip(pairs.granule, pairs.mitral, strict=True)) == sorted(
+        zip(synapses.source, synapses.target, strict=True)
+    )
 
 
 KINDS = pytest.mark.parametrize(

@@ -87,7 +87,7 @@ def test_a_resaved_table_reads_as_the_clean_one(saved, name):
     ("content", "message"),
     [
         (HEADER + "1,1,a,5\n\n1,1,a,about 7\n", "line 4: 'about 7' in 'time_ms' is not a number"),
-        (HEADER + "1,1,a,1e999\n", "line 2: .* too large"),
+        (HEADER + "1,1,a,1e308\n", "line 2: .* too large"),
         (HEADER + "1,1,a,5\n1,1,a,7,5\n", "line 3: 5 cells"),
         (HEADER + "1,1,a,5\n1,1", "line 3: 2 cells"),
         (HEADER + '1,1,"a,5\n1,1,a,6\n1,1,a",7\n', "line 2: .* quotation mark"),

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from olf_nest.errors import SetupError
+from olf_nest.io.hdf5_files import new_hdf5
 from olf_nest.io.result import Result
 from olf_nest.io.trials import Trials, has_spikes, trials_of
 
@@ -56,7 +57,7 @@ def write_nwb(result: Result, path: Path) -> None:
     for name, table in zip(names, [summary, *tables.values()], strict=True):
         if not table.empty:
             module.add(DynamicTable(name=name, description=name, **_contents(table)))
-    with NWBHDF5IO(path, "w") as writer:
+    with new_hdf5(path) as target, NWBHDF5IO(file=target, mode="w") as writer:
         writer.write(file)
 
 

@@ -126,7 +126,9 @@ def _roles(table: Table, given: dict[str, str | None]) -> dict[str, int]:
 def _layout(table: Table, roles: dict[str, int], settings: OdorFileSettings) -> str:
     """The layout. Where a wide table's labels are in an unnamed column, `roles` gains it."""
     layout: str = settings.layout
-    if settings.header and all(is_number(name) for name in table.names):
+    numbers = [tidy_label(name) for name in table.names if is_number(name)]
+    fractions = not all(number.removeprefix("-").isdecimal() for number in numbers)
+    if settings.header and len(numbers) >= len(table.names) - fractions:
         raise table.header_fault("no header. Add one, or set odors.header=false and odors.layout.")
     if layout == "auto":
         if "response" in roles or {"odor", "glomerulus"} <= roles.keys():
@@ -154,7 +156,10 @@ def _layout(table: Table, roles: dict[str, int], settings: OdorFileSettings) -> 
                 raise table.header_fault(f"no {role} column was found. Set odors.{role}_column.")
     elif "latency" in roles:
         raise table.header_fault("latencies need a long table, with one row a response.")
-    elif settings.header and layout.removesuffix("_rows") not in roles:
+    elif not settings.header:
+        if table.holds_only_text(0):
+            roles.setdefault(layout.removesuffix("_rows"), 0)
+    elif layout.removesuffix("_rows") not in roles:
         free = (i for i in range(len(table.names)) if i not in roles.values())
         first = next(free, 0)
         if not _GLOMERULUS.fullmatch(table.names[first]):  # else the rows have no labels

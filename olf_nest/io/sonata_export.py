@@ -2,7 +2,8 @@
 
 import csv
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +14,14 @@ from numpy.typing import NDArray
 from olf_nest.circuits.circuit import Circuit
 from olf_nest.errors import InputError
 from olf_nest.io.csv_export import write_csv
+from olf_nest.io.hdf5_files import new_hdf5
 from olf_nest.io.result import Result
 from olf_nest.io.stored import write_json
 from olf_nest.io.trials import trials_of
 from olf_nest.machine import require_memory
 
 _SORTING = {"none": 0, "by_id": 1, "by_time": 2}
-_BYTES_PER_SYNAPSE = 120
+_BYTES_PER_SYNAPSE = 75  # in the file, and as much again while a projection is sorted
 
 
 def write_spikes(result: Result, folder: Path) -> None:
@@ -44,7 +46,8 @@ def write_spikes(result: Result, folder: Path) -> None:
 def write_wiring(circuit: Circuit, folder: Path) -> None:
     """Nodes, edges, their types, and circuit_config.json, which lists them."""
     largest = max(map(circuit.synapse_count, circuit.projections), default=0)
-    require_memory(largest * _BYTES_PER_SYNAPSE, "Exporting the wiring", "Use a larger machine.")
+    needed = (circuit.synapse_count() + largest) * _BYTES_PER_SYNAPSE
+    require_memory(needed, "Exporting the wiring", "Use a larger machine.")
     nodes, edges = _safe_names(circuit.populations), _safe_names(circuit.projections)
     _write_nodes(circuit, nodes, folder)
     _write_edges(circuit, nodes, edges, folder)
@@ -121,11 +124,12 @@ def _write_index(group: Any, cells: NDArray[Any], size: int) -> None:
     group["node_id_to_ranges"] = np.column_stack([bounds[:-1], bounds[1:]])
 
 
-def _new_file(path: Path) -> Any:
-    file = h5py.File(path, "w")
-    file.attrs["magic"] = np.uint32(0x0A7A)
-    file.attrs["version"] = np.array([0, 1], np.uint32)
-    return file
+@contextmanager
+def _new_file(path: Path) -> Iterator[Any]:
+    with new_hdf5(path) as file:
+        file.attrs["magic"] = np.uint32(0x0A7A)
+        file.attrs["version"] = np.array([0, 1], np.uint32)
+        yield file
 
 
 def _write_types(path: Path, rows: Iterable[tuple[Any, ...]]) -> None:

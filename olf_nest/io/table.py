@@ -16,6 +16,7 @@ from olf_nest.io.text_files import Guess
 
 _MISSING = r"^(|na|nan|n/a|#n/a|<na>|null|none)$"
 _SPACES = " \u00a0\u202f'’"  # between groups of digits
+_LARGEST = 1e100  # beyond any measurement, and sums of such numbers stay finite
 _SUMMARIES = {"total", "totals", "grandtotal", "sum", "mean", "average"}
 
 
@@ -71,7 +72,10 @@ class Table:
     def holds_only_text(self, column: int) -> bool:
         cells = self.columns[column]
         missing = _matching(cells, f"(?i){_MISSING}")
-        return not missing.all() and not _matching(cells, r"^[-+−(]?[.,]?\d|^#").any()
+        return (
+            not missing.all()
+            and not _matching(cells, r"^[-+−(]?[.,]?\d[\d.,]*($|[^\d.,-])|^#").any()
+        )
 
     def find(self, names: Iterable[str]) -> int | None:
         """The column under the first of `names` that the table has."""
@@ -143,8 +147,8 @@ class Table:
             cells = pc.replace_substring_regex(cells, f"[{_other(decimal)}{_SPACES}]", "")
             cells = pc.replace_substring(cells, ",", ".")
         values = cells.cast(pa.float64()).to_numpy()
-        if np.isinf(values).any():
-            raise self._cell_fault(np.isinf(values), columns, "is too large. Correct it.")
+        if (huge := np.abs(values) > _LARGEST).any():
+            raise self._cell_fault(huge, columns, "is too large. Correct it.")
         return values.reshape(len(columns), -1)
 
     def _decimal_mark(self, cells: Any, columns: Sequence[int]) -> str:

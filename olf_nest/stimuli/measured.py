@@ -186,7 +186,7 @@ class _Catalogue:
         return [(self._at(usual[odor], row), row) for row, odor in enumerate(self.table.odors)]
 
     def find(self, wanted: str) -> list[tuple[str, int]]:
-        if found := self._lookup(wanted):
+        if found := self._lookup(wanted) or [e for e in self.everything() if e[0] == wanted]:
             return found
         choices = {name for name, _ in self.everything()} | set(self.rows)
         error = unknown(f"odor of {self.table.source}", wanted, choices)

@@ -1,0 +1,31 @@
+"""The scripts in experiments/examples run, and show what they say."""
+
+import runpy
+
+import numpy as np
+
+from olf_nest.resources import resource
+
+
+def example(name):
+    """The script's variables after a run."""
+    return runpy.run_path(
+        str(resource("experiments") / "examples" / f"{name}.py"), None, "__main__"
+    )
+
+
+def test_plain_pynest():
+    rates_hz = example("plain_pynest")["rates_hz"]
+    assert rates_hz[0] == 0 and (np.diff(rates_hz[1:]) > 0).all()
+
+
+def test_changed_circuit():
+    rates = example("changed_circuit")["rates"]
+    mitral = rates["mitral_rate_hz"]
+    assert mitral["no inhibition"] > mitral["as published"] > mitral["strong inhibition"]
+    assert rates["granule_rate_hz"].idxmax() == "depolarised granule cells"
+
+
+def test_own_cell():
+    counts = example("own_cell")["counts"]
+    assert counts.loc["reader", "odor"] > 50 + counts.loc["reader", "air"]
