@@ -2,14 +2,21 @@
 
 import importlib
 import pkgutil
-import sys
 from importlib import metadata
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from olf_nest.cli import commands
-from olf_nest.errors import OlfNestError
+from olf_nest.cli.ending import ending_cleanly, only_rank_0_prints
+
+
+class _Commands(TyperGroup):
+    def invoke(self, ctx: Any) -> Any:
+        """Inside Typer, which has its own answers to Ctrl-C and a closed pipe."""
+        with ending_cleanly(lambda: ctx.invoked_subcommand in ("run", "sweep")):
+            return super().invoke(ctx)
 
 
 def _print_version(wanted: bool) -> None:
@@ -28,6 +35,7 @@ def _options(
 
 def make_app() -> typer.Typer:
     app = typer.Typer(
+        cls=_Commands,
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,
@@ -40,8 +48,5 @@ def make_app() -> typer.Typer:
 
 
 def main(arguments: list[str] | None = None) -> None:
-    try:
+    with only_rank_0_prints():
         make_app()(arguments, prog_name="olf-nest")
-    except OlfNestError as error:
-        print(f"olf-nest: {error}", file=sys.stderr)
-        sys.exit(error.exit_code)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TypeVar
 
 from olf_nest.cluster.tasks import TaskStore
@@ -33,3 +34,10 @@ class Context:
                     parts.append(work(item))
                     advance(1)
         return join_tables(parts)
+
+    def scratch(self, label: str) -> Path | None:
+        """A folder for checkpoints within tasks, or None if the run is not being saved.
+
+        It survives an interruption, is shared by all workers, and goes when the result is written.
+        """
+        return None if self.store is None else self.store.scratch(label)

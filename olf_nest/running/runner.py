@@ -1,19 +1,35 @@
 """Run an experiment from its settings to its result folder."""
 
-from collections.abc import Mapping
+import sys
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
+from functools import partial
+from itertools import count
 from pathlib import Path
 from typing import Any
 
-from olf_nest.cluster.ranks import world
-from olf_nest.cluster.tasks import TaskStore
+from olf_nest.cluster.children import Child
+from olf_nest.cluster.ranks import require_mpi_nest, world
+from olf_nest.cluster.shared_folder import SharedFolder
+from olf_nest.cluster.tasks import MARKER as TASKS_MARKER
+from olf_nest.cluster.tasks import Step, TaskStore
+from olf_nest.errors import InputError, OlfNestError, unknown
 from olf_nest.io.folders import check_destination
-from olf_nest.io.result import MARKER, Result
-from olf_nest.machine import thread_count
-from olf_nest.progress import stage
+from olf_nest.io.result import MARKER, Result, load
+from olf_nest.progress import showing_progress, stage
 from olf_nest.provenance import peak_memory_mb, phase, phase_clock, versions
 from olf_nest.running.catalogue import Request, make_request
 from olf_nest.running.context import Context
+from olf_nest.running.sizing import require_room, threads_of_worker
+
+SPREADS = ("network", "tasks")
+_NO_NETWORK = (
+    "This run simulated no network in NEST, so its ranks only repeated each other's work. "
+    "--spread tasks shares the work out."
+)
 
 
 def run(
@@ -25,36 +41,196 @@ def run(
     threads: int | None = None,
     out: str | Path | None = None,
     force: bool = False,
+    workers: int = 1,
+    spread: str = "network",
 ) -> Result:
     """Run an experiment, given by name or as a settings file, as `olf-nest run` does.
 
     `settings` maps dotted keys to values. With `out`, the result is saved there, and an
-    interrupted run resumes from `<out>.partial`.
+    interrupted run resumes from `<out>.partial`. `workers` processes share the experiment's tasks
+    (its trials, say). Under mpirun, `spread` says what the ranks share: each "network", or the
+    "tasks". Every rank gets the result.
     """
     request = make_request(experiment, scale=scale, seed=seed, settings=settings)
+    folder = None if out is None else Path(out)
     return run_request(
-        request, threads=threads, out=None if out is None else Path(out), force=force
+        request, threads=threads, out=folder, force=force, workers=workers, spread=spread
     )
 
 
+@dataclass(frozen=True)
+class Job:
+    """One process's part in a run that is saved in `out`."""
+
+    request: Request
+    out: Path
+    threads: int
+    force: bool = False
+    workers: int = 1
+    step: Step = "all"
+    figures: bool = True
+
+    def folder(self) -> SharedFolder:
+        return SharedFolder(partial_folder(self.out), TASKS_MARKER, self.request.identity())
+
+
 def run_request(
-    request: Request, *, threads: int | None = None, out: Path | None = None, force: bool = False
+    request: Request,
+    *,
+    threads: int | None = None,
+    out: Path | None = None,
+    force: bool = False,
+    workers: int = 1,
+    spread: str = "network",
+    collect_only: bool = False,
 ) -> Result:
-    store = None
-    if out is not None:
-        check_destination(out, marker=MARKER, force=force)
-        store = TaskStore(partial_folder(out), request.identity())
-    result = _measure(request, Context(request.seed, thread_count(threads), store))
-    if out is not None and store is not None and world().rank == 0:
-        with stage("Writing the report"):
-            result.save(out, force=force)
-        store.discard()
+    threads = _check_layout(request, threads, workers, spread)
+    ranks_share_tasks = spread == "tasks" and world().size > 1
+    if out is None:
+        if ranks_share_tasks:
+            raise InputError("Ranks share tasks through a folder. Name one that all see with out=.")
+        if workers == 1:
+            return _measure(request, Context(request.seed, threads))
+        with tempfile.TemporaryDirectory() as temporary:
+            return lead(
+                Job(request, Path(temporary) / "run", threads, False, workers, "all", False)
+            )
+    job = Job(request, out, threads, force, workers, "collect" if collect_only else "all")
+    return _lead_ranks(job) if ranks_share_tasks else lead(job)
+
+
+def work_on_tasks(
+    request: Request, *, threads: int | None, out: Path, force: bool, workers: int, spread: str
+) -> None:
+    """Do tasks of a run, and leave its result for another process to collect."""
+    threads = _check_layout(request, threads, workers, spread)
+    job = Job(request, out, threads, force, workers, "tasks")
+    with _joined(job) as shared:
+        if spread == "tasks" and world().size > 1:
+            with _helpers(job, workers) as helpers:
+                _finish(helpers)
+            world().wait()
+        else:
+            with _helpers(job, workers - 1):
+                _do_tasks(job, shared)
+
+
+def lead(job: Job) -> Result:
+    """Do tasks beside any helpers, then write the result."""
+    with _joined(job, lead=True) as shared:
+        with _helpers(job, 0 if job.step == "collect" else job.workers - 1):
+            context = Context(job.request.seed, job.threads, TaskStore(shared, job.step))
+            result = _measure(job.request, context)
+
+        def publish() -> None:
+            with stage("Writing the report"):
+                result.save(job.out, force=job.force, figures=None if job.figures else {})
+            shared.discard()
+
+        world().decide(publish)
     return result
 
 
 def partial_folder(out: Path) -> Path:
     out = out.resolve()
     return out.with_name(f"{out.name}.partial")
+
+
+def default_folder(request: Request) -> Path:
+    """The first folder under results/ that is new, or holds this very run, interrupted."""
+    for number in count(1):
+        out = Path("results") / f"{request.experiment.name}-{request.scale}-{number}"
+        if out.exists():
+            continue
+        shared = Job(request, out, 1).folder()
+        try:
+            if shared.path.exists():
+                shared.open(lead=True)
+        except InputError:
+            continue
+        shared.close()
+        break
+    return out
+
+
+def open_folder(job: Job, shared: SharedFolder, *, lead: bool = False) -> None:
+    check_destination(job.out, marker=MARKER, force=job.force)
+    shared.open(lead=lead, replace=job.force and shared.change() is not None)
+
+
+def _check_layout(request: Request, threads: int | None, workers: int, spread: str) -> int:
+    if spread not in SPREADS:
+        raise unknown("spread", spread, SPREADS)
+    threads = threads_of_worker(threads, workers)
+    if spread == "network" and world().size > 1:
+        if workers > 1:
+            raise InputError("Ranks that share one network take no --workers. Add --spread tasks.")
+        require_mpi_nest(
+            f"The {world().size} ranks would each run a copy. To spread the network over them, use "
+            "a NEST with MPI (`make mpi`); to share out the trials, add --spread tasks."
+        )
+    require_room([request], workers)
+    return threads
+
+
+@contextmanager
+def _joined(job: Job, *, lead: bool = False) -> Iterator[SharedFolder]:
+    shared = job.folder()
+    world().decide(partial(open_folder, job, shared, lead=lead))
+    try:
+        yield shared
+    finally:
+        shared.close(remove_if_empty=True)
+
+
+@contextmanager
+def _helpers(job: Job, number: int) -> Iterator[list[Child]]:
+    """If a helper fails, its task is free again, and the process that leads meets the fault."""
+    with ExitStack() as stack:
+        helpers = []
+        for _ in range(number):
+            helpers.append(Child(partial(_help, replace(job, step="tasks")), job.threads))
+            stack.callback(helpers[-1].stop)
+        yield helpers
+
+
+def _help(job: Job) -> None:
+    shared = job.folder()
+    shared.open(create=False)
+    _do_tasks(job, shared)
+
+
+def _do_tasks(job: Job, shared: SharedFolder) -> None:
+    try:
+        _measure(job.request, Context(job.request.seed, job.threads, TaskStore(shared, "tasks")))
+    except (OlfNestError, OSError):
+        collected = world().size == 1 and shared.gone() and (job.out / MARKER).exists()
+        if not collected:
+            raise
+
+
+def _finish(children: list[Child]) -> None:
+    for child in children:
+        if failure := child.failure():
+            raise failure
+
+
+def _lead_ranks(job: Job) -> Result:
+    """Each rank's workers are its children, so that NEST does not join them into one network."""
+    with _joined(job), ExitStack() as stack:
+        if world().rank == 0:
+            leader = Child(partial(_lead_in_child, job), job.threads)
+            stack.callback(leader.stop)
+            _finish([leader])
+        elif job.step != "collect":
+            stack.enter_context(_helpers(job, job.workers))
+        world().wait()
+    return world().decide(partial(load, job.out))
+
+
+def _lead_in_child(job: Job) -> None:
+    with showing_progress():
+        lead(job)
 
 
 def _measure(request: Request, context: Context) -> Result:
@@ -79,4 +255,10 @@ def _measure(request: Request, context: Context) -> Result:
         "phases_s": {name: round(value, 3) for name, value in seconds.items()},
         "peak_memory_mb": max(world().allgather(peak_memory_mb())),
     }
+    store = context.store
+    if store is not None:  # time and memory are this process's, and cover only the tasks done here
+        record["tasks"] = {"total": store.total, "done_here": store.done_here}
+    worked = store is None or store.done_here or not store.total
+    if world().size > 1 and worked and "nest" not in sys.modules:
+        record["notes"] = [*record.get("notes", []), _NO_NETWORK]
     return Result(found.tables, summary, record)
