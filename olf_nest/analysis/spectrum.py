@@ -42,3 +42,16 @@ def peak_frequency(spectrum: pd.DataFrame, low_hz: float = 0.0, high_hz: float =
     mean = spectrum.groupby("frequency_hz").power_uv2_per_hz.mean()
     band = mean[(mean.index > low_hz) & (mean.index <= high_hz)]
     return float(band.idxmax()) if band.max() > 0 else np.nan
+
+
+def prominent_frequency(spectrum: pd.DataFrame, low_hz: float, high_hz: float = np.inf) -> float:
+    """The local maximum of the mean spectrum that stands out by the largest factor; NaN if none.
+
+    Unlike `peak_frequency`, this cannot be the band's edge on the flank of a slower rhythm.
+    """
+    mean = spectrum.groupby("frequency_hz").power_uv2_per_hz.mean()
+    mean = mean[mean > 0]
+    places, found = signal.find_peaks(np.log(mean.to_numpy()), prominence=0)
+    peaks = pd.Series(found["prominences"], mean.index[places])
+    band = peaks[(peaks.index > low_hz) & (peaks.index <= high_hz)]
+    return float(band.idxmax()) if len(band) else np.nan

@@ -89,13 +89,15 @@ def wire(
     near_start: Array,
     near: Array,
     dendrites: Array,
+    owners: Array,
     occupied: Array,
     by_area: bool,
     rng: np.random.Generator,
 ) -> tuple[Array, Array, Array, Array]:
     """Join granule cells one after another, counting each mitral cell's synapses in `occupied`.
 
-    Cell g is tested against the mitral cells listed for its square of the grid. Returns each
+    Cell g is tested against the rows of `dendrites` listed for its square of the grid. `owners`
+    has each row's mitral cell, in order; on a torus a cell has several rows. Returns each granule
     cell's degree, and the mitral cell, distance and angle of each synapse.
     """
     degree = np.zeros(len(cones), np.int64)
@@ -117,8 +119,10 @@ def wire(
             dx, dy = x + up * lean_x - dendrites[m, 0], y + up * lean_y - dendrites[m, 1]
             if (up >= 1) | (dx * dx + dy * dy >= (r_g + r_m) ** 2):
                 continue
+            if count and owners[found[count - 1]] == owners[m]:
+                continue
             s = math.sqrt(dx * dx + dy * dy)
-            free = SHEATH_UM2 - occupied[m] * SPINE_UM3 / dendrites[m, 7]  # Eqs 5, 9
+            free = SHEATH_UM2 - occupied[owners[m]] * SPINE_UM3 / dendrites[m, 7]  # Eqs 5, 9
             per_um = free * density * (1 - up) / up  # Eqs 3, 6
             alpha, k, tan_m = dendrites[m, 4], dendrites[m, 5], dendrites[m, 6]
             u = rng.random()
@@ -132,11 +136,12 @@ def wire(
         wanted = degree[g] = min(count, budgets[g])
         for i in range(count):  # a random subset, in order
             if rng.random() * (count - i) < wanted:
-                m = mitral[total] = found[i]
+                m = found[i]
+                mitral[total] = owners[m]
                 distance[total], angle[total] = _site(
                     offsets[i, 0], offsets[i, 1], offsets[i, 2], dendrites[m, 3], by_area, rng
                 )
-                occupied[m] += 1
+                occupied[owners[m]] += 1
                 total += 1
                 wanted -= 1
     return degree, mitral[:total], distance[:total], angle[:total]

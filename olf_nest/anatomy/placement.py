@@ -77,7 +77,37 @@ def place_mitral_cells(
 def place_granule_cells(
     count: int, first_id: int, radius_um: float, rules: Rules, rng: np.random.Generator
 ) -> pd.DataFrame:
-    x, y = _in_disc(radius_um, count, rng)
+    """Granule cells anywhere in the disc."""
+    return grow_cones(*_in_disc(radius_um, count, rng), first_id, radius_um, rules, rng)
+
+
+def place_granule_cells_near(
+    hosts: pd.DataFrame, first_id: int, radius_um: float, rules: Rules, rng: np.random.Generator
+) -> pd.DataFrame:
+    """A granule cell for each row of mitral cells, whose cone passes through that cell's height.
+
+    Its vertex lies within a tenth of the mitral cell's radius of its soma.
+    """
+    distance = hosts.radius_um.to_numpy() / 10 * np.sqrt(rng.random(len(hosts)))
+    x, y = _around(hosts.x_um.to_numpy(), hosts.y_um.to_numpy(), distance, rng)
+    if rules.keep_inside_rim:
+        inward = radius_um / np.maximum(radius_um, np.hypot(x, y))
+        x, y = inward * x, inward * y
+    height = (hosts.z_um.to_numpy() - EPL_FLOOR_UM) / EXTERNAL_PLEXIFORM_UM
+    return grow_cones(x, y, first_id, radius_um, rules, rng, np.maximum(0.5, height))
+
+
+def grow_cones(
+    x: Floats,
+    y: Floats,
+    first_id: int,
+    radius_um: float,
+    rules: Rules,
+    rng: np.random.Generator,
+    lowest_face: float | Floats = 0.5,
+) -> pd.DataFrame:
+    """Granule cells with these vertices. `lowest_face` is a share of the plexiform layer."""
+    count = len(x)
     mean, sd, least, most = rules.face_radius_um
 
     def face(cells: NDArray[np.intp]) -> tuple[NDArray[np.bool_], Floats, Floats, Floats]:
@@ -88,7 +118,7 @@ def place_granule_cells(
 
     top_x, top_y, radius = redraw_until_accepted(count, face)
     z = rng.uniform(0, EPL_FLOOR_UM, count)
-    top_z = EPL_FLOOR_UM + rng.uniform(0.5, 1, count) * EXTERNAL_PLEXIFORM_UM
+    top_z = EPL_FLOOR_UM + rng.uniform(lowest_face, 1, count) * EXTERNAL_PLEXIFORM_UM
     volume = np.pi * radius**2 * (top_z - z) / 3
     fewest, most_spines = 39.31 * np.arctan(1.043e-5 * volume), 357.7 * np.arctan(2.653e-6 * volume)
     return pd.DataFrame(

@@ -1,11 +1,14 @@
 """The geometry of one bulb: its glomeruli, cells and dendrodendritic synapses."""
 
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
+
+from olf_nest.errors import InputError
 
 # Layers from the bottom up, in µm (Kersen 2022, Methods).
 INTERNAL_PLEXIFORM_UM = 27.0
@@ -42,6 +45,18 @@ class Anatomy:
     def __post_init__(self) -> None:
         for array in (self.pair_start, self.pair_mitral, self.pair_distance_um, self.pair_angle):
             array.flags.writeable = False
+
+    @property
+    def has_geometry(self) -> bool:
+        """False for the authors' MATLAB files, which hold no shapes and no cell's position."""
+        return bool(self.mitral.dendrite_um.notna().all())
+
+    def require_geometry(self, what: str) -> None:
+        if not self.has_geometry:
+            raise InputError(
+                f"{what} needs the cells' positions and shapes, which MATLAB network files lack. "
+                "Use a network that olf-nest generated."
+            )
 
     @property
     def granule_degree(self) -> NDArray[np.int64]:
@@ -88,6 +103,12 @@ class Anatomy:
             pair_distance_um=self.pair_distance_um[rows],
             pair_angle=self.pair_angle[rows],
         )
+
+    def save(self, folder: str | Path, *, force: bool = False) -> Path:
+        """Write a folder that `bulb(network=folder)` opens, and return its path."""
+        from olf_nest.io.anatomy_files import save_anatomy
+
+        return save_anatomy(self, folder, force=force)
 
     def __repr__(self) -> str:
         return (

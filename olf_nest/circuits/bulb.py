@@ -1,9 +1,10 @@
 """The olfactory bulb of Kersen, Tavoni and Balasubramanian (2022) as a circuit."""
 
+import os
 from typing import Any, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import field_validator, model_validator
 
 from olf_nest.anatomy.placement import MITRAL_PER_GLOMERULUS, ParameterSet, glomerulus_count
 from olf_nest.anatomy.tables import Anatomy
@@ -22,6 +23,12 @@ _TYPICAL_GRANULE_DEGREE = 85  # for estimates of memory only
 class BulbSettings(Settings):
     radius_um: float = setting(
         300.0, "Radius of the disc of bulb.", unit="µm", source=_KERSEN, ge=60, le=1e6
+    )
+    network: str | None = setting(
+        None,
+        "Folder of a saved bulb or of Kersen's MATLAB files, in place of radius_um and "
+        "granules_per_mitral.",
+        min_length=1,
     )
     parameters: ParameterSet = setting(
         "authors", "'authors': their released scripts, which made the figures. 'paper': the text."
@@ -53,6 +60,11 @@ class BulbSettings(Settings):
         False, "Mitral-to-granule synapses depress with the mitral rate.", source="Craft 2023"
     )
 
+    @field_validator("network", mode="before")
+    @classmethod
+    def _path_as_text(cls, value: Any) -> Any:
+        return os.fspath(value) if isinstance(value, os.PathLike) else value
+
     @model_validator(mode="after")
     def _delay_on_the_grid(self) -> Self:
         if not whole_steps(self.step_ms, 0.001) or not whole_steps(self.delay_ms, self.step_ms):
@@ -64,14 +76,59 @@ class BulbSettings(Settings):
 
     def footprint(self) -> Footprint:
         """The expected size, known before anything is generated."""
-        mitral = round(glomerulus_count(self.radius_um) * sum(MITRAL_PER_GLOMERULUS) / 2)
-        granule = round(mitral * self.granules_per_mitral)
-        pairs = granule * min(_TYPICAL_GRANULE_DEGREE, round(self.radius_um / 5), mitral)
+        if (stored := self.stored_anatomy()) is not None:
+            mitral, granule = len(stored.mitral), len(stored.granule)
+            pairs = len(stored.pair_mitral)
+        else:
+            mitral = round(self.glomerulus_count() * sum(MITRAL_PER_GLOMERULUS) / 2)
+            granule = round(mitral * self.granules_per_mitral)
+            pairs = granule * min(_TYPICAL_GRANULE_DEGREE, round(self.radius_um / 5), mitral)
         return Footprint(
             cells={"kersen_mitral": mitral, "kersen_granule": granule},
             synapses=2 * pairs,
             dynamic_synapses=pairs * self.depression,
             anatomy_pairs=pairs,
+        )
+
+    def stored_anatomy(self) -> Anatomy | None:
+        """What `network` names, if it is set."""
+        if self.network is None:
+            return None
+        from olf_nest.io.anatomy_files import load_network
+
+        return load_network(self.network)
+
+    def glomerulus_count(self) -> int:
+        """Known before anything is generated."""
+        stored = self.stored_anatomy()
+        return glomerulus_count(self.radius_um) if stored is None else len(stored.glomeruli)
+
+    def notes(self) -> list[str]:
+        """What a result should say about a stored network."""
+        if (stored := self.stored_anatomy()) is None:
+            return []
+        note = (
+            f"The bulb was read from {self.network}: {len(stored.mitral):,} mitral and "
+            f"{len(stored.granule):,} granule cells in a radius of {stored.radius_um:g} µm."
+        )
+        if not stored.has_geometry:
+            note += (
+                " Its files give no cell's position, so mitral cells are put under their glomeruli"
+                " and synapses in random directions. That affects the LFP and maps, not spikes."
+            )
+        return [note]
+
+
+def bulb_anatomy(settings: BulbSettings, seed: int) -> Anatomy:
+    """The stored network that the settings name, or else a generated one."""
+    if (stored := settings.stored_anatomy()) is not None:
+        return stored
+    from olf_nest.anatomy.generator import generate_anatomy  # imports Numba
+
+    settings.footprint().require_memory("Lower bulb.radius_um")
+    with phase("anatomy"):
+        return generate_anatomy(
+            settings.radius_um, seed, settings.granules_per_mitral, settings.parameters
         )
 
 
@@ -86,17 +143,12 @@ def bulb(
     """Populations "mitral" and "granule", wired by their anatomy (Kersen 2022).
 
     Keywords are the fields of `BulbSettings`, as in `bulb(radius_um=300, seed=1)`. With
-    `anatomy`, that geometry is used, and `seed` draws only the cells' and synapses' parameters.
+    `anatomy` or `network`, that geometry is used, and `seed` draws only the cells' and synapses'
+    parameters.
     """
     chosen = (settings or BulbSettings()).changed(changes)
     if anatomy is None:
-        from olf_nest.anatomy.generator import generate_anatomy  # imports Numba
-
-        chosen.footprint().require_memory("Lower bulb.radius_um")
-        with phase("anatomy"):
-            anatomy = generate_anatomy(
-                chosen.radius_um, seed, chosen.granules_per_mitral, chosen.parameters
-            )
+        anatomy = bulb_anatomy(chosen, seed)
     common = {"noise": chosen.noise_mv_per_ms, "tolerance": chosen.tolerance}
     populations = [
         Population(

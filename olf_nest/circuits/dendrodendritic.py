@@ -11,6 +11,7 @@ from olf_nest.circuits.wiring import Synapses
 from olf_nest.errors import InputError
 from olf_nest.seeds import derive_seed, keyed_normal
 
+LENGTH_CONSTANT_UM = 675.0  # Table 2
 _GRANULES_PER_CHUNK = 2000
 
 
@@ -26,7 +27,7 @@ class DendrodendriticWiring:
     onto_mitral: bool
     seed: int
     variability: float = 0.1
-    length_constant_um: float = 675.0
+    length_constant_um: float = LENGTH_CONSTANT_UM
 
     def count(self, sources: int, targets: int) -> int:
         mitral, granule = len(self.anatomy.mitral), len(self.anatomy.granule)

@@ -1,5 +1,6 @@
 """A bulb's geometry on disk, as Parquet tables."""
 
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 
 from olf_nest.anatomy.tables import Anatomy
 from olf_nest.errors import InputError
+from olf_nest.io.kersen_mat import read_matlab_network
 from olf_nest.io.result import read_tables, write_tables
 from olf_nest.io.stored import damaged, read_record, whole_folder, write_json
 
@@ -30,6 +32,31 @@ def save_anatomy(anatomy: Anatomy, folder: str | Path, *, force: bool = False) -
         record = {"format_version": FORMAT_VERSION, "radius_um": float(anatomy.radius_um)}
         write_json(draft / MARKER, record)
     return folder
+
+
+def load_network(path: str | Path) -> Anatomy:
+    """The anatomy in a folder that `Anatomy.save` or `Circuit.save` wrote, or in MATLAB files."""
+    path = Path(path).expanduser()
+    if (path / "anatomy" / MARKER).is_file():
+        path /= "anatomy"
+    if not path.exists():
+        raise InputError(
+            f"The network {path} does not exist. Name a folder with a saved bulb, or with the "
+            "MATLAB files of Kersen et al."
+        )
+    try:
+        files = (path if path.is_dir() else path.parent).iterdir()
+        stats = {file: file.stat() for file in files if file.is_file()}
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    stamps = frozenset((f.resolve(), s.st_size, s.st_mtime_ns) for f, s in stats.items())
+    return _load_unless_unchanged(path, stamps)
+
+
+@lru_cache(maxsize=1)  # a run asks for the size, the glomeruli and then the wiring
+def _load_unless_unchanged(path: Path, stamps: frozenset) -> Anatomy:
+    ours = (path / MARKER).exists() or (path / "pairs.parquet").exists()
+    return load_anatomy(path) if ours else read_matlab_network(path)
 
 
 def load_anatomy(folder: str | Path) -> Anatomy:

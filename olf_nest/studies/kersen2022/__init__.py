@@ -1,0 +1,1 @@
+"""Kersen, Tavoni and Balasubramanian (2022): connectivity and dynamics in the olfactory bulb."""
