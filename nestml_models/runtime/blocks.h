@@ -1,6 +1,8 @@
 // The variables of any number of cells of one model.
 #pragma once
 
+#include <sys/mman.h>
+
 #include <algorithm>
 #include <memory>
 #include <string>
@@ -20,6 +22,24 @@ inline const Variable* find_variable(const Model& model, const std::string& name
       if (name == variable->name) return variable;
   return nullptr;
 }
+
+// A large pool is swept every slice. On huge pages that takes far fewer address translations.
+template <typename T>
+struct HugePages {
+  using value_type = T;
+  static constexpr size_t PAGE = 2 << 20;
+  static std::align_val_t alignment(size_t count) { return std::align_val_t(count * sizeof(T) < PAGE ? alignof(T) : PAGE); }
+
+  T* allocate(size_t count) {
+    void* memory = ::operator new(count * sizeof(T), alignment(count));
+#ifdef MADV_HUGEPAGE
+    if (count * sizeof(T) >= PAGE) madvise(memory, count * sizeof(T), MADV_HUGEPAGE);
+#endif
+    return static_cast<T*>(memory);
+  }
+  void deallocate(T* memory, size_t count) { ::operator delete(memory, alignment(count)); }
+  bool operator==(const HugePages&) const = default;
+};
 
 class Blocks {
  public:
@@ -79,7 +99,7 @@ class Blocks {
 
  private:
   const Model* model_;
-  std::vector<Row> rows_;
+  std::vector<Row, HugePages<Row>> rows_;
   std::shared_ptr<bool[]> varies_;
   size_t cells_ = 0;
 };

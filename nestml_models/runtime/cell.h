@@ -26,7 +26,8 @@ class Cell : public nest::Node {
 
   bool is_off_grid() const override { return model().releases[0] != nullptr; }
 
-  size_t send_test_event(Node& target, size_t receptor, nest::synindex, bool) override {
+  size_t send_test_event(Node& target, size_t receptor, nest::synindex, bool is_probe) override {
+    if (pool_ and not is_probe and not target.has_proxies()) pool_->feeds_device[index_] = true;
     nest::SpikeEvent event;
     event.set_sender(*this);
     return target.handles_test_event(event, receptor);
@@ -141,6 +142,9 @@ class Cell : public nest::Node {
   }
 
   void update(const nest::Time& origin, const long from, const long to) override {
+    // NEST visits every node in turn, and the next ones lie a little further on in memory.
+    __builtin_prefetch(reinterpret_cast<const char*>(this) + 4096);
+    __builtin_prefetch(reinterpret_cast<const char*>(this) + 4096 + 64);
     if (index_ == 0) pool_->advance(origin.get_steps(), from, to);
   }
 

@@ -16,7 +16,7 @@
 namespace olf {
 namespace {
 
-constexpr size_t TILE_BLOCKS = 8;
+constexpr size_t TILE_BLOCKS = 2;
 constexpr size_t TILE_CELLS = TILE_BLOCKS * LANES;
 constexpr size_t DIRECT_BYTES = 1 << 20;
 
@@ -98,7 +98,8 @@ class Inbox {
     }
   }
 
-  size_t block_rows() const { return size_t(slice_steps_) * rows_; }
+  // Odd, so that the same row of successive blocks does not fall into the same few cache sets.
+  size_t block_rows() const { return size_t(slice_steps_) * rows_ | 1; }
 
   // `step` counts from the start of the simulation, as do the slices.
   Slot slot(long step, int row, bool has_lfp) {

@@ -20,6 +20,17 @@ namespace {
 
 class Pool;
 
+// Events that NEST has handed over and that have yet to be spread over their static synapses.
+struct alignas(64) Pending {
+  struct Event {
+    void* synapses;  // the connector's
+    size_t first;
+    long stamp;
+    Release release;
+  };
+  std::vector<Event> events;
+};
+
 // What the pools of one NEST kernel have in common.
 struct Shared {
   std::vector<const Model*> models;
@@ -27,11 +38,13 @@ struct Shared {
   const Model* registering = nullptr;  // NEST builds prototypes with their default constructors
   std::vector<std::vector<std::weak_ptr<Pool>>> owners;  // [thread][pool]
   std::vector<std::vector<Pool*>> pools;
+  std::vector<Pending> pending;  // [thread]
   long trial_start = 0;  // the step from which cells count time; older events are dropped
   bool keeping = false;  // whether pools keep spikes and the LFP for the engine
 } shared;
 
-SynapseTypes release_carriers(size_t thread);
+SynapseTypes carriers(size_t thread, bool of_release);
+void deliver_pending(size_t thread);
 
 inline double step_ms() { return nest::Time::get_resolution().get_ms(); }
 
@@ -70,6 +83,7 @@ class Pool {
   const size_t index;
   std::vector<nest::Node*> nodes;
   std::vector<size_t> node_ids;
+  std::vector<bool> feeds_device;
   std::multimap<size_t, std::function<void(long)>> loggers;  // by block; called after each step
   std::vector<Spike> spikes;
   std::vector<double> lfp;
@@ -79,6 +93,7 @@ class Pool {
   size_t add(nest::Node& node, Blocks& prototype) {
     nodes.push_back(&node);
     node_ids.push_back(node.get_node_id());
+    feeds_device.push_back(false);
     stale = true;
     return values.append(prototype);
   }
@@ -89,7 +104,7 @@ class Pool {
     inbox_.configure(values.size(), input_rows_, slice_steps, connections.get_max_delay());
     lfp_sums_.resize(slice_steps);
     shared_draws_.resize(slice_steps * values.model().shared_sites);
-    carriers_ = release_carriers(thread_);
+    outboxes_stale_ = true;  // NEST has yet to work out the targets
     assign_missing_keys();
   }
 
@@ -129,6 +144,11 @@ class Pool {
   void advance(long origin, long from, long to) {
     [[maybe_unused]] const FlushSubnormals flush;
     calibrate();
+    deliver_pending(thread_);
+    if (std::exchange(outboxes_stale_, false)) {
+      spike_outbox_.gather(thread_, node_ids, carriers(thread_, false));
+      release_outbox_.gather(thread_, node_ids, carriers(thread_, true));
+    }
     origin_ = origin;
     std::fill(lfp_sums_.begin(), lfp_sums_.end(), Row{});
     Row* input = nullptr;
@@ -201,15 +221,15 @@ class Pool {
   void emit(int lane, int step, int channel, double value) {
     const size_t cell = block_ * LANES + lane;
     const long lag = from_ + step;
-    auto& kernel = nest::kernel();
-    if (channel == SPIKE) {
-      nest::SpikeEvent spike;
-      kernel.event_delivery_manager.send(*nodes[cell], spike, lag);
-      if (shared.keeping) spikes.push_back({long(node_ids[cell]), origin_ + lag + 1 - shared.trial_start});
-    } else if (std::isfinite(value)) {
-      Dispatch event{{value, release_channels_[channel]}, carriers_, thread_, kernel.vp_manager.node_id_to_lid(node_ids[cell])};
-      kernel.event_delivery_manager.send(*nodes[cell], event, lag);
+    if (channel != SPIKE) {
+      const Release release{value, release_channels_[channel]};
+      if (std::isfinite(value)) release_outbox_.send(*nodes[cell], cell, thread_, lag, release.offset());
+      return;
     }
+    if (shared.keeping) spikes.push_back({long(node_ids[cell]), origin_ + lag + 1 - shared.trial_start});
+    if (not feeds_device[cell]) return spike_outbox_.send(*nodes[cell], cell, thread_, lag, 0.0);
+    nest::SpikeEvent spike;
+    nest::kernel().event_delivery_manager.send(*nodes[cell], spike, lag);
   }
 
   void note_fault(const Frame& frame, size_t block) {
@@ -221,7 +241,8 @@ class Pool {
   std::array<int, Release::CHANNELS> channel_rows_;
   std::vector<int> release_channels_;
   std::vector<int> streamed_rows_;
-  SynapseTypes carriers_;
+  Outbox spike_outbox_, release_outbox_;
+  bool outboxes_stale_ = true;
   Inbox inbox_;
   std::vector<Row> lfp_sums_;
   std::vector<Row> shared_draws_;

@@ -7,6 +7,7 @@
 #include <bit>
 #include <bitset>
 #include <cstdint>
+#include <span>
 
 #include "event_delivery_manager_impl.h"
 
@@ -37,13 +38,11 @@ struct Release {
   static constexpr std::uint64_t TAG = 2 * CHANNELS - 1;
 };
 
-using SynapseTypes = std::bitset<nest::invalid_synindex>;
-
+// An event for the other cells, not for devices.
 struct Dispatch {
-  Release release;
-  const SynapseTypes& carriers;
+  std::span<const nest::Target> targets;
   size_t thread;
-  size_t local_id;
+  double offset;  // 0 for a spike
 };
 
 }  // namespace olf
@@ -51,7 +50,39 @@ struct Dispatch {
 // NEST's extension point for a new kind of event.
 template <>
 inline void nest::EventDeliveryManager::send<olf::Dispatch>(Node&, olf::Dispatch& event, const long lag) {
-  for (const Target& target : kernel().connection_manager.get_remote_targets_of_local_node(event.thread, event.local_id))
-    if (event.carriers[target.get_syn_id()])
-      off_grid_emitted_spikes_register_[event.thread]->emplace_back(target, lag, event.release.offset());
+  local_spike_counter_[event.thread] += event.offset == 0;
+  for (const Target& target : event.targets) {
+    if (off_grid_spiking_) off_grid_emitted_spikes_register_[event.thread]->emplace_back(target, lag, event.offset);
+    else emitted_spikes_register_[event.thread]->emplace_back(target, lag, false);
+  }
 }
+
+namespace olf {
+
+using SynapseTypes = std::bitset<nest::invalid_synindex>;
+
+// The targets of a pool's cells by way of some synapse types, laid out for reading in order.
+class Outbox {
+ public:
+  void gather(size_t thread, const std::vector<size_t>& node_ids, const SynapseTypes& types) {
+    auto& kernel = nest::kernel();
+    targets_.clear();
+    starts_.assign(1, 0);
+    for (const size_t id : node_ids) {
+      for (const auto& target : kernel.connection_manager.get_remote_targets_of_local_node(thread, kernel.vp_manager.node_id_to_lid(id)))
+        if (types[target.get_syn_id()]) targets_.push_back(target);
+      starts_.push_back(std::uint32_t(targets_.size()));
+    }
+  }
+
+  void send(nest::Node& node, size_t cell, size_t thread, long lag, double offset) const {
+    Dispatch event{{targets_.data() + starts_[cell], targets_.data() + starts_[cell + 1]}, thread, offset};
+    nest::kernel().event_delivery_manager.send(node, event, lag);
+  }
+
+ private:
+  std::vector<nest::Target> targets_;
+  std::vector<std::uint32_t> starts_;
+};
+
+}  // namespace olf

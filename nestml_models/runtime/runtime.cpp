@@ -15,12 +15,15 @@ bool carries_release(const nest::ConnectorModel* type) {
   return ours and ours->get_common_properties().release;
 }
 
-SynapseTypes release_carriers(size_t thread) {
-  SynapseTypes carriers;
+// A dynamic synapse needs the spikes in either case.
+SynapseTypes carriers(size_t thread, bool of_release) {
+  SynapseTypes result;
   const auto& types = nest::kernel().model_manager.get_connection_models(thread);
-  for (size_t id = 0; id < types.size(); ++id)
-    carriers[id] = carries_release<StaticSynapse>(types[id]) or carries_release<DynamicSynapse>(types[id]);
-  return carriers;
+  for (size_t id = 0; id < types.size(); ++id) {
+    const bool only_release = carries_release<StaticSynapse>(types[id]);
+    result[id] = of_release ? only_release or carries_release<DynamicSynapse>(types[id]) : not only_release;
+  }
+  return result;
 }
 
 template <typename Action>
@@ -37,6 +40,7 @@ struct Module : nest::NESTExtensionInterface {
     shared = {};
     shared.owners.resize(nest::kernel().vp_manager.get_num_threads());
     shared.pools.resize(shared.owners.size());
+    shared.pending.resize(shared.owners.size());
     for (const Model* const* model = linked_models; *model; ++model)
       for (const char* const* name = (*model)->releases; *name; ++name)
         if (std::ranges::count(shared.channels, *name) == 0) shared.channels.push_back(*name);

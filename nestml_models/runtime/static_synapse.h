@@ -102,8 +102,12 @@ struct StaticSynapseFor : Weighted<PoolAddress> {
   const PoolAddress& address() const { return target_; }
 
   // Synapses of equal route feed the same Slot.
-  std::uint64_t route() const {
-    return std::uint64_t(std::bit_cast<std::uint32_t>(target_) >> CELL_BITS) << 32 | syn_id_delay_.delay;
+  std::uint64_t route() const { return std::uint64_t(target_.pool << RECEPTOR_BITS | target_.row) << 32 | syn_id_delay_.delay; }
+
+  // Equal for synapses of equal route and flags, and quicker to compare.
+  std::uint64_t header() const {
+    const auto both = std::bit_cast<std::uint64_t>(std::array{std::bit_cast<std::uint32_t>(target_), std::bit_cast<std::uint32_t>(syn_id_delay_)});
+    return both >> CELL_BITS;
   }
 };
 
@@ -126,13 +130,65 @@ void sort_by_source(BlockVector<nest::Source>& sources, BlockVector<Synapse>& sy
 }
 
 using StaticSynapse = StaticSynapseFor<nest::TargetIdentifierPtrRport>;
-static_assert(sizeof(StaticSynapse) == 16);
+static_assert(sizeof(StaticSynapse) == 16 and std::endian::native == std::endian::little);
+using StaticSynapses = BlockVector<StaticSynapse>;
+
+// Adds one event at the synapses from `synapse` on that have its header. Returns the first other.
+template <bool DIRECT>
+const StaticSynapse* spread_evenly(const StaticSynapse* synapse, const StaticSynapse* end, const Slot slot, double amount) {
+  const std::uint64_t header = synapse->header();
+  do {
+    const double value = amount * synapse->weight, lfp = amount * synapse->lfp_weight;
+    if constexpr (DIRECT) slot.add_directly(synapse->address().cell, value, lfp);
+    else slot.enqueue(synapse->address().cell, value, lfp);
+  } while (++synapse != end and synapse->header() == header);
+  return synapse;
+}
+
+// Unlike NEST's general loop, this decodes the event once and makes no virtual call for a target.
+inline void spread(const Pending::Event& event, size_t thread) {
+  const StaticSynapses& synapses = *static_cast<StaticSynapses*>(event.synapses);
+  Slot slot;
+  std::uint64_t route = ~0ull;
+  for (size_t next = event.first;;) {
+    const StaticSynapse* const synapse = &synapses[next];
+    if (synapse->route() != route) {
+      route = synapse->route();
+      Pool& pool = *shared.pools[thread][synapse->address().pool];
+      const long step = event.stamp + synapse->get_delay_steps() - 1;
+      const int channel = event.release.channel;
+      slot = channel == SPIKE ? pool.port_slot(step, synapse->address().row) : pool.channel_slot(step, channel);
+    }
+    // Synapses are contiguous only within one block of the connector.
+    const bool is_last = not synapse->source_has_more_targets();
+    const StaticSynapse* const end = synapse + (is_last ? 1 : max_block_size - next % max_block_size);
+    if (not slot or synapse->is_disabled()) ++next;
+    else if (slot.sums) next += spread_evenly<true>(synapse, end, slot, event.release.amount) - synapse;
+    else next += spread_evenly<false>(synapse, end, slot, event.release.amount) - synapse;
+    if (is_last) return;
+  }
+}
+
+// Having the whole slice's events at hand lets us fetch their synapses from memory ahead of time.
+void deliver_pending(size_t thread) {
+  constexpr size_t AHEAD = 4, LINES = 12;
+  auto& events = shared.pending[thread].events;
+  std::ranges::stable_sort(events, {}, &Pending::Event::stamp);  // one step's input fits the cache
+  for (size_t i = 0; i < events.size(); ++i) {
+    if (i + AHEAD < events.size()) {
+      const Pending::Event& coming = events[i + AHEAD];
+      const auto* start = reinterpret_cast<const char*>(&(*static_cast<StaticSynapses*>(coming.synapses))[coming.first]);
+      for (size_t line = 0; line < LINES; ++line) __builtin_prefetch(start + 64 * line);
+    }
+    spread(events[i], thread);
+  }
+  events.clear();
+}
 
 }  // namespace
 }  // namespace olf
 
-// Delivers one event to all its targets on this thread. Unlike NEST's general loop, it decodes the
-// event once and makes no virtual call for each target.
+// The pools call deliver_pending before they advance.
 template <>
 size_t nest::Connector<olf::StaticSynapse>::send(const size_t tid, const size_t lcid,
                                                  const std::vector<ConnectorModel*>& models, Event& event) {
@@ -140,29 +196,10 @@ size_t nest::Connector<olf::StaticSynapse>::send(const size_t tid, const size_t 
   const Carriage& common = static_cast<GenericConnectorModel<StaticSynapse>*>(models[syn_id_])->get_common_properties();
   if (common.release != Release::carried_by(event) or common.gain == 0 or event.is_flush_event()) return 0;
   const long stamp = event.get_stamp().get_steps();
-  if (stamp <= shared.trial_start) return 0;
-  const Release release = common.release ? Release::from(event) : Release{1.0, SPIKE};
-  const double amount = release.amount * common.gain;
-
-  Slot slot;
-  std::uint64_t route = ~0ull;
-  for (size_t next = lcid;;) {
-    // Synapses are contiguous only within one block of the connector.
-    const StaticSynapse* synapse = &C_[next];
-    const StaticSynapse* const end = synapse + (max_block_size - next % max_block_size);
-    next += end - synapse;
-    for (; synapse != end; ++synapse) {
-      const PoolAddress address = synapse->address();
-      if (synapse->route() != route) [[unlikely]] {
-        route = synapse->route();
-        Pool& pool = *shared.pools[tid][address.pool];
-        const long step = stamp + synapse->get_delay_steps() - 1;
-        slot = common.release ? pool.channel_slot(step, release.channel) : pool.port_slot(step, address.row);
-      }
-      if (slot and not synapse->is_disabled()) slot.add(address.cell, amount * synapse->weight, amount * synapse->lfp_weight);
-      if (not synapse->source_has_more_targets()) return next - (end - synapse) + 1 - lcid;
-    }
-  }
+  Release release = common.release ? Release::from(event) : Release{1.0, SPIKE};
+  release.amount *= common.gain;
+  if (stamp > shared.trial_start) shared.pending[tid].events.push_back({&C_, lcid, stamp, release});
+  return 1;
 }
 
 template <>

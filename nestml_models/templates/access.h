@@ -21,25 +21,34 @@ inline void fail(Frame& frame, unsigned lanes, const char* condition) {
   }
 }
 
-OLF_INLINE void emit(Frame& frame, unsigned lanes, int step, int channel, const Pack& value) {
-  for_lanes(lanes & used_lanes(frame), [&](int lane) { frame.emit(frame.sink, lane, step, channel, value[lane]); });
+OLF_INLINE void emit(Frame& frame, const Mask& mask, int step, int channel, const Pack& value) {
+  if (not any(mask)) return;
+  for_lanes(bits(mask) & used_lanes(frame), [&](int lane) { frame.emit(frame.sink, lane, step, channel, value[lane]); });
+}
+
+OLF_INLINE int inside(Frame& frame, double index, int length, unsigned lanes = ALL_LANES) {
+  if (index >= 0 and index < length) [[likely]] return int(index);
+  fail(frame, lanes, "every index lies inside its vector");
+  return 0;
+}
+
+OLF_INLINE int inside(Frame& frame, int index, int length) {
+  return index < length ? index : inside(frame, double(index), length);
 }
 
 // The element of a vector variable that one lane's index picks.
-inline double& element(Frame& frame, int row, int length, const Pack& index, int lane) {
-  const bool inside = index[lane] >= 0 and index[lane] < length;
-  if (not inside) fail(frame, 1u << lane, "every index lies inside its vector");
-  return frame.block[row + (inside ? int(index[lane]) : 0)].lane[lane];
+inline double& element(Frame& frame, Row* vector, int length, const Pack& index, int lane) {
+  return vector[inside(frame, index[lane], length, 1u << lane)].lane[lane];
 }
 
-inline Pack gather(Frame& frame, unsigned lanes, int row, int length, const Pack& index) {
+inline Pack gather(Frame& frame, unsigned lanes, Row* vector, int length, const Pack& index) {
   Pack result = 0.0;
-  for_lanes(lanes, [&](int lane) { result.set(lane, element(frame, row, length, index, lane)); });
+  for_lanes(lanes, [&](int lane) { result.set(lane, element(frame, vector, length, index, lane)); });
   return result;
 }
 
-inline void scatter(Frame& frame, unsigned lanes, int row, int length, const Pack& index, const Pack& value) {
-  for_lanes(lanes, [&](int lane) { element(frame, row, length, index, lane) = value[lane]; });
+inline void scatter(Frame& frame, unsigned lanes, Row* vector, int length, const Pack& index, const Pack& value) {
+  for_lanes(lanes, [&](int lane) { element(frame, vector, length, index, lane) = value[lane]; });
 }
 
 OLF_INLINE void add_lfp(Frame& frame, int step, const Pack& value) {

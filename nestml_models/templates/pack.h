@@ -67,6 +67,17 @@ OLF_INLINE Mask operator~(const Mask& mask) {
   return result;
 }
 
+// a * b + c. The compiler may not fuse on its own, for it could do so in some lanes only.
+OLF_INLINE Pack fused(const Pack& a, const Pack& b, const Pack& c) {
+#ifdef __AVX2__
+  Pack result;
+  OLF_PARTS result.part[p] = __builtin_ia32_vfmaddpd256(a.part[p], b.part[p], c.part[p]);
+  return result;
+#else
+  return a * b + c;
+#endif
+}
+
 OLF_INLINE Pack choose(const Mask& mask, const Pack& yes, const Pack& no) {
   Pack result;
   OLF_PARTS result.part[p] = mask.part[p] < 0 ? yes.part[p] : no.part[p];
@@ -85,6 +96,17 @@ OLF_INLINE unsigned bits(const Mask& mask) {
 #endif
   return result;
 }
+
+OLF_INLINE bool any(const Mask& mask) {
+  Mask folded{};
+  OLF_PARTS folded.part[0] |= mask.part[p];
+#ifdef __AVX2__
+  return __builtin_ia32_movmskpd256(Reals(folded.part[0]));
+#else
+  return folded.part[0][0] | folded.part[0][1];
+#endif
+}
+
 constexpr unsigned ALL_LANES = (1u << LANES) - 1;
 
 template <typename Action>
@@ -92,8 +114,22 @@ OLF_INLINE void for_lanes(unsigned lanes, Action action) {
   for (; lanes; lanes &= lanes - 1) action(__builtin_ctz(lanes));
 }
 
-OLF_INLINE Pack min(const Pack& a, const Pack& b) { return choose(b < a, b, a); }
-OLF_INLINE Pack max(const Pack& a, const Pack& b) { return choose(b > a, b, a); }
+// Both return NaN if a is NaN.
+#ifdef __AVX2__
+#define OLF_EXTREME(name, op) OLF_PARTS result.part[p] = __builtin_ia32_##name##pd256(b.part[p], a.part[p])
+#else
+#define OLF_EXTREME(name, op) result = choose(b op a, b, a)
+#endif
+OLF_INLINE Pack min(const Pack& a, const Pack& b) {
+  Pack result;
+  OLF_EXTREME(min, <);
+  return result;
+}
+OLF_INLINE Pack max(const Pack& a, const Pack& b) {
+  Pack result;
+  OLF_EXTREME(max, >);
+  return result;
+}
 OLF_INLINE Pack clip(const Pack& x, const Pack& low, const Pack& high) { return min(max(x, low), high); }
 
 OLF_INLINE Pack abs(const Pack& x) {
@@ -107,19 +143,19 @@ constexpr double INTEGER_ROUNDER = 6755399441055744.0;  // leaves round(x) in a 
 
 constexpr double inverse_factorial(int n) { return n < 2 ? 1.0 : inverse_factorial(n - 1) / n; }
 
-// The sum of x^j / (N + STRIDE j)! up to the factorial LAST.
-template <int N, int STRIDE, int LAST>
+// The sum of x^j / (N + STRIDE j)! over TERMS terms, as two halves that the CPU can overlap.
+template <int N, int STRIDE, int TERMS>
 OLF_INLINE Pack taylor(const Pack& x) {
-  constexpr double coefficient = inverse_factorial(N);
-  if constexpr (N == LAST) return coefficient;
-  else return coefficient + x * taylor<N + STRIDE, STRIDE, LAST>(x);
+  constexpr double even = inverse_factorial(N), odd = inverse_factorial(N + STRIDE);
+  if constexpr (TERMS == 2) return fused(odd, x, even);
+  else return fused(x * x, taylor<N + 2 * STRIDE, STRIDE, TERMS - 2>(x), fused(odd, x, even));
 }
 
 // exp(x) = 2^n exp(r), |r| <= ln(2) / 2. Relative error 1e-14; saturates beyond |x| = 700.
 OLF_INLINE Pack exp(const Pack& argument) {
   const Pack x = clip(argument, -700.0, 700.0);
-  const Pack shifted = x * M_LOG2E + INTEGER_ROUNDER;
-  Pack result = taylor<0, 1, 11>(x - (shifted - INTEGER_ROUNDER) * M_LN2);
+  const Pack shifted = fused(x, M_LOG2E, INTEGER_ROUNDER);
+  Pack result = taylor<0, 1, 12>(fused(shifted - INTEGER_ROUNDER, -M_LN2, x));
   OLF_PARTS result.part[p] *= Reals((Words(shifted.part[p]) + 1023) << 52);
   return result;
 }
@@ -128,7 +164,7 @@ OLF_INLINE Pack exp(const Pack& argument) {
 OLF_INLINE Pack sin(const Pack& x) {
   const Pack shifted = x * M_1_PI + INTEGER_ROUNDER;
   const Pack r = x - (shifted - INTEGER_ROUNDER) * M_PI;
-  Pack result = r * taylor<1, 2, 19>(0.0 - r * r);
+  Pack result = r * taylor<1, 2, 10>(0.0 - r * r);
   OLF_PARTS result.part[p] = Reals(Words(result.part[p]) ^ (Words(shifted.part[p]) << 63));
   return result;
 }

@@ -24,7 +24,6 @@ from olf_nest.machine import usable_cores
 from olf_nest.progress import stage
 from olf_nest.resources import resource
 
-# No fused multiply-adds: the compiler could place them differently in two copies of one formula.
 _COMMON = ["-std=c++20", "-DNDEBUG", "-fPIC", "-ffp-contract=off", "-fno-math-errno", "-w"]
 
 

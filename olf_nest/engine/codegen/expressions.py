@@ -34,6 +34,7 @@ class Code:
     is_mask: bool = False
     number: float | None = None
     stored: bool = False  # a name, with nothing to compute
+    factors: str = ""  # "a, b" if this is a * b
 
 
 def literal(number: float) -> Code:
@@ -50,7 +51,7 @@ class Expressions:
         self.derived: dict[str, str] = {}  # code -> name
         self.hoisting = False
         self.locals: dict[str, Code] = {}
-        self.loops: dict[str, range] = {}
+        self.loops: list[str] = []
         self.receiving: str | None = None
         self.lanes = "ALL_LANES"  # those whose values matter at this point of the program
         self.homogeneous = False
@@ -85,7 +86,13 @@ class Expressions:
         varies = Varies.BY_STEP if step else max(part.varies for part in parts)
         if varies is Varies.BY_STEP:
             parts = tuple(self._hoisted(part) for part in parts)
-        return Code(form.format(*(part.text for part in parts)), varies, is_mask)
+        texts = [part.text for part in parts]
+        if form == "({} + {})" and varies is Varies.BY_STEP:
+            for product, other in (parts[::-1], parts):
+                if product.factors:
+                    return Code(f"fused({product.factors}, {other.text})", varies)
+        factors = ", ".join(texts) if form == "({} * {})" else ""
+        return Code(form.format(*texts), varies, is_mask, factors=factors)
 
     def print(self, node: Any) -> Code:
         if isinstance(node, ASTSimpleExpression):
@@ -175,9 +182,8 @@ class Expressions:
     def element(self, node: Any) -> str | Code:
         """A vector's element: its C++ place if all cells use the same one, else each cell's index."""
         variable, index = self.layout.variables[node.get_name()], node.get_vector_parameter()
-        span = self.loops.get(str(index))
-        if span and min(span) >= 0 and max(span) < variable.length:
-            return f"pack(block[{variable.row} + i_{index}])"
+        if str(index) in self.loops:
+            return f"pack(block[{variable.row} + inside(frame, i_{index}, {variable.length})])"
         return self.number(index)
 
     def _stored(self, node: Any) -> Code:
@@ -192,7 +198,7 @@ class Expressions:
         place = self.element(node)
         if isinstance(place, str):
             return Code(place, Varies.BY_STEP, stored=True)
-        form = f"gather(frame, {self.lanes}, {variable.row}, {variable.length}, {{}})"
+        form = f"gather(frame, {self.lanes}, block + {variable.row}, {variable.length}, {{}})"
         return self.combine(form, place, step=True)
 
     def _simple(self, node: Any) -> Code:
@@ -222,7 +228,9 @@ class Expressions:
         if name in _BY_LANE:
             return self._by_lane(_BY_LANE[name], *arguments)
         if name in _LAWS:
-            return self.combine("({} + {} * {})", *arguments, self._draw(_LAWS[name]))
+            scaled = self.product([(arguments[1], 1), (self._draw(_LAWS[name]), 1)])
+            offset = arguments[0]
+            return scaled if offset.number == 0 else self.combine("({} + {})", offset, scaled)
         raise unsupported(call, f"the function {name}()", "An inline expression may replace it.")
 
     def _draw(self, law: str) -> Code:

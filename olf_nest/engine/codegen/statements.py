@@ -76,7 +76,7 @@ class Kernels:
             self._branch(self.expressions.mask(block.get_cond_expr()), block.get_stmts_body())
         for channel, name in enumerate(self.layout.releases):
             amount = self._place(RELEASE_PREFIX + name)
-            self._write(f"emit(frame, bits({amount} != 0.0), k, {channel}, {amount});")
+            self._write(f"emit(frame, {amount} != 0.0, k, {channel}, {amount});")
         if self.layout.has_lfp:
             self._write(f"add_lfp(frame, k, {self._place('lfp')});")
 
@@ -212,7 +212,9 @@ class Kernels:
         elif isinstance(place := self.expressions.element(target), str):
             self._store(place, value)
         else:
-            where = f"{self.expressions.lanes}, {variable.row}, {variable.length}, {place.text}"
+            where = (
+                f"{self.expressions.lanes}, block + {variable.row}, {variable.length}, {place.text}"
+            )
             self._write(f"scatter(frame, {where}, {value.text});")
         self.expressions.forget(name)
 
@@ -230,7 +232,8 @@ class Kernels:
             if self.layout.is_synapse and self.expressions.receiving is None:
                 raise unsupported(call, "a synapse that emits outside onReceive")
             value = self.expressions.number(arguments[0]) if arguments else literal(1)
-            self._write(f"emit(frame, {self.expressions.lanes}, k, SPIKE, {value.text});")
+            mask = "Pack(0.0) == 0.0" if self._mask is None else self._mask.text
+            self._write(f"emit(frame, {mask}, k, SPIKE, {value.text});")
         else:
             raise unsupported(call, f"the statement `{call}`")
 
@@ -261,28 +264,26 @@ class Kernels:
             self._branch(condition, statement.get_else_clause().get_stmts_body())
 
     def _branch(self, condition: Code, body: Any) -> None:
-        if self._mask is not None:
-            condition = Code(f"({self._mask.text} & {condition.text})", Varies.BY_STEP, True)
-        mask = self.expressions.bind(condition)
-        head = f"if (bits({mask.text}))"
-        if any(s.compound_stmt and s.compound_stmt.for_stmt for s in body.get_stmts()):
-            # A loop is worth a copy without masks. Both copies must draw the same numbers.
-            sites = self.expressions.sites
-            with self._scope(f"if (bits({mask.text}) == ALL_LANES)", None):
-                self.expressions.lanes = f"bits({mask.text})"
-                self._body(body)
-            self.expressions.sites = sites
-            head = f"else {head}"
-        with self._scope(head, mask):
+        mask = self._narrowed(condition)
+        with self._scope(f"if (any({mask.text}))", mask):
             self._body(body)
 
+    def _narrowed(self, condition: Code) -> Code:
+        if self._mask is not None:
+            condition = Code(f"({self._mask.text} & {condition.text})", Varies.BY_STEP, True)
+        return self.expressions.bind(condition)
+
     def _for(self, loop: Any) -> None:
-        ends = [self.expressions.number(end).number for end in (loop.start_from, loop.end_at)]
-        if ends[0] is None or ends[1] is None or loop.step != int(loop.step) or loop.step < 1:
-            raise unsupported(loop, "loops other than over a fixed, rising range of integers")
-        name, span = loop.variable, range(int(ends[0]), int(ends[1]), int(loop.step))
-        head = f"for (int i_{name} = {span.start}; i_{name} < {span.stop}; i_{name} += {span.step})"
-        self.expressions.loops[name] = span
+        """The end may differ between cells; the loop then runs until it has passed all of them."""
+        start, end = (self.expressions.number(node) for node in (loop.start_from, loop.end_at))
+        if start.number is None or start.number < 0 or loop.step != int(loop.step) or loop.step < 1:
+            raise unsupported(loop, "loops other than from a fixed start in whole, rising steps")
+        index, end = f"i_{loop.variable}", self.expressions.bind(end)
+        self.expressions.loops.append(loop.variable)
+        head = f"for (int {index} = {int(start.number)};; {index} += {int(loop.step)})"
         with self._scope(head, self._mask):
-            self._body(loop.get_stmts_body())
-        del self.expressions.loops[name]
+            mask = self._narrowed(Code(f"({end.text} > double({index}))", Varies.BY_STEP, True))
+            self._write(f"if (not any({mask.text})) break;")
+            with self._scope("", mask):
+                self._body(loop.get_stmts_body())
+        self.expressions.loops.pop()
