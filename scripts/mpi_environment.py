@@ -92,7 +92,7 @@ def main(arguments: list[str] | None = None) -> None:
         call(sys.executable, "-m", "venv", "--clear", *shared, environment)
         wheels = [] if folder is None else [cached_wheel(python, folder, models)]
         print(f"Installing olf-nest into {options.environment}")
-        install = [python, "-m", "pip", "install", "--quiet", "--no-compile"]
+        install = [python, "-m", "pip", "install", "--quiet"]
         call(*install, *wheels, *requirements_beside_nest())
         call(*install, "--no-deps", "--editable", ".")  # or pip would add its serial NEST
         stamp.write_text(wanted)
@@ -100,7 +100,7 @@ def main(arguments: list[str] | None = None) -> None:
         "import sys\n"
         "from olf_nest.cluster.ranks import require_mpi_nest\n"
         "from olf_nest.errors import SetupError\n"
-        "try: require_mpi_nest('Load a NEST module with MPI, or run `make mpi` without NEST=site.')\n"
+        "try: require_mpi_nest('Load a NEST module with MPI, or leave out NEST=site.')\n"
         "except SetupError as error: sys.exit(f'make mpi: {error}')"
     )
     if subprocess.run([python, "-c", check]).returncode:

@@ -48,7 +48,7 @@ def load_sweep(folder: str | Path, table: str | None = None) -> pd.DataFrame:
     if table is None:
         outcomes = pd.DataFrame([_outcome(folder, index) for index in tasks.task], dtype="string")
         numbers = pd.DataFrame([_summary(folder, index) for index in tasks.task], tasks.index)
-        return tasks.join(outcomes).join(numbers, rsuffix="_result")
+        return _beside(tasks.join(outcomes), numbers)
     parts, names = {}, set()
     for index in tasks.task:
         if is_done(folder, index):
@@ -61,7 +61,7 @@ def load_sweep(folder: str | Path, table: str | None = None) -> pd.DataFrame:
         raise unknown("table of the finished tasks", table, names)
     rows = tasks.index.repeat([len(parts[i][table]) if i in parts else 0 for i in tasks.task])
     joined = join_tables(list(parts.values()))[table]
-    return tasks.loc[rows].reset_index(drop=True).join(joined, rsuffix="_result")
+    return _beside(tasks.loc[rows].reset_index(drop=True), joined)
 
 
 def write_table(folder: Path) -> pd.DataFrame:
@@ -71,6 +71,10 @@ def write_table(folder: Path) -> pd.DataFrame:
     with stored.whole_file(folder / "sweep.csv") as draft:
         write_csv(table, draft)
     return table
+
+
+def _beside(ours: pd.DataFrame, theirs: pd.DataFrame) -> pd.DataFrame:
+    return ours.join(theirs.rename(columns={name: f"{name}_result" for name in ours}))
 
 
 def _tasks(folder: Path) -> pd.DataFrame:

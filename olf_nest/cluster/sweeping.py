@@ -6,7 +6,7 @@ import uuid
 import warnings
 from collections import deque
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ from typing import Any
 import pandas as pd
 
 from olf_nest.cluster import sweep_table
-from olf_nest.cluster.children import Child
+from olf_nest.cluster.children import Worker
 from olf_nest.cluster.ranks import world
 from olf_nest.cluster.shared_folder import POLL_S, SharedFolder
 from olf_nest.cluster.sweep_file import Sweep, read_sweep
@@ -119,32 +119,39 @@ class _Crew:
     workers: int
     threads: int
     attempt: str
+    _busy: dict[int, Worker] = field(default_factory=dict)
+    _idle: list[Worker] = field(default_factory=list)
 
     def work(self, step: Step) -> None:
         waiting = deque(task_order(len(self.plan), step))
-        running: dict[int, Child] = {}
         try:
             with stage(_LABEL, len(self.plan)) as advance:
-                while waiting or running:
-                    for _ in range(len(waiting)):
-                        if len(running) == self.workers:
-                            break
-                        index = waiting.popleft()
-                        if not self.shared.claim(_LABEL, index):
-                            waiting.extend([index] if step == "all" else [])
-                        elif self._settled(index):
-                            self.shared.release(_LABEL, index)
-                            advance(1)
-                        else:
-                            running[index] = self._start(index)
-                    time.sleep(POLL_S if running else 10 * POLL_S if waiting else 0)
-                    for index in [index for index, child in running.items() if child.ended()]:
-                        self._record(index, running[index])
-                        running.pop(index).stop()
+                while waiting or self._busy:
+                    advance(self._hand_out(waiting, wait=step == "all"))
+                    time.sleep(POLL_S if self._busy else 10 * POLL_S if waiting else 0)
+                    for index in [index for index, own in self._busy.items() if own.ended()]:
+                        self._finish(index)
                         advance(1)
         finally:
-            for child in running.values():
-                child.stop()
+            for worker in (*self._busy.values(), *self._idle):
+                worker.stop()
+
+    def _hand_out(self, waiting: deque[int], wait: bool) -> int:
+        """Start tasks until all workers are busy. Returns how many turned out to need no work."""
+        settled = 0
+        for _ in range(len(waiting)):
+            if len(self._busy) == self.workers:
+                break
+            index = waiting.popleft()
+            if not self.shared.claim(_LABEL, index):
+                if wait:
+                    waiting.append(index)
+            elif self._settled(index):
+                self.shared.release(_LABEL, index)
+                settled += 1
+            else:
+                self._start(index)
+        return settled
 
     def _settled(self, index: int) -> bool:
         folder = self.shared.path
@@ -153,15 +160,20 @@ class _Crew:
             or sweep_table.last_failure(folder, index).get("attempt") == self.attempt
         )
 
-    def _start(self, index: int) -> Child:
+    def _start(self, index: int) -> None:
         self.shared.require_present()
         sweep_table.failure_file(self.shared.path, index).unlink(missing_ok=True)
         out = sweep_table.task_folder(self.shared.path, index)
         job = Job(self.plan.task(index), out, self.threads, figures=False)
-        return Child(partial(lead, job), self.threads)
+        self._busy[index] = self._idle.pop() if self._idle else Worker(self.threads)
+        self._busy[index].start(partial(lead, job))
 
-    def _record(self, index: int, child: Child) -> None:
-        if failure := child.failure():
+    def _finish(self, index: int) -> None:
+        worker = self._busy.pop(index)
+        self._idle.append(worker)
+        if failure := worker.failure():
+            if not worker.alive():
+                self._idle.pop().stop()
             notes = "".join(getattr(failure, "__notes__", []))
             record = {"attempt": self.attempt, "error": str(failure), "traceback": notes}
             with stored.whole_file(sweep_table.failure_file(self.shared.path, index)) as draft:

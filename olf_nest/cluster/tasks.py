@@ -66,14 +66,6 @@ class TaskStore:
         world().decide(lambda: folder.mkdir(exist_ok=True))
         return folder
 
-    @property
-    def folder(self) -> Path:
-        return self.shared.path
-
-    def _save(self, folder: Path, tables: Tables) -> None:
-        with first_folder(folder) as draft:
-            write_tables(tables, draft)
-
     def _folder(self, label: str, index: int) -> Path:
         return self.shared.path / quote(label, safe=" ") / f"{index:06d}"
 

@@ -11,7 +11,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from olf_nest.cluster.children import Child
+from olf_nest.cluster.children import Worker
 from olf_nest.cluster.ranks import require_mpi_nest, world
 from olf_nest.cluster.shared_folder import SharedFolder
 from olf_nest.cluster.tasks import MARKER as TASKS_MARKER
@@ -184,13 +184,14 @@ def _joined(job: Job, *, lead: bool = False) -> Iterator[SharedFolder]:
 
 
 @contextmanager
-def _helpers(job: Job, number: int) -> Iterator[list[Child]]:
+def _helpers(job: Job, number: int) -> Iterator[list[Worker]]:
     """If a helper fails, its task is free again, and the process that leads meets the fault."""
     with ExitStack() as stack:
         helpers = []
         for _ in range(number):
-            helpers.append(Child(partial(_help, replace(job, step="tasks")), job.threads))
+            helpers.append(Worker(job.threads))
             stack.callback(helpers[-1].stop)
+            helpers[-1].start(partial(_help, replace(job, step="tasks")))
         yield helpers
 
 
@@ -209,7 +210,7 @@ def _do_tasks(job: Job, shared: SharedFolder) -> None:
             raise
 
 
-def _finish(children: list[Child]) -> None:
+def _finish(children: list[Worker]) -> None:
     for child in children:
         if failure := child.failure():
             raise failure
@@ -219,8 +220,9 @@ def _lead_ranks(job: Job) -> Result:
     """Each rank's workers are its children, so that NEST does not join them into one network."""
     with _joined(job), ExitStack() as stack:
         if world().rank == 0:
-            leader = Child(partial(_lead_in_child, job), job.threads)
+            leader = Worker(job.threads)
             stack.callback(leader.stop)
+            leader.start(partial(_lead_in_child, job))
             _finish([leader])
         elif job.step != "collect":
             stack.enter_context(_helpers(job, job.workers))
