@@ -7,6 +7,7 @@ import time
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from importlib import metadata
 
 _PACKAGES = ("olf-nest", "nest-simulator", "nestml", "numpy", "scipy", "pandas", "numba")
@@ -14,6 +15,11 @@ _clocks: list[Counter[str]] = []
 
 
 def versions() -> dict[str, str]:
+    return dict(_installed())
+
+
+@cache
+def _installed() -> dict[str, str]:
     found = {"python": platform.python_version()}
     for package in _PACKAGES:
         with suppress(metadata.PackageNotFoundError):

@@ -72,7 +72,7 @@ void olf_set(long first, long count, const char* name, const double* values, lon
     for (; variable and cell < ids.size() and long(ids[cell]) < first + count; ++cell) {
       for (int i = 0; i < std::max(1, variable->length); ++i)
         pool.values.at(cell, variable->row + i) = values[(ids[cell] - first) * stride];
-      pool.stale = true;
+      pool.stale |= variable->role != olf::Role::state;
     }
   });
 }

@@ -22,15 +22,16 @@ enum Law { UNIFORM, NORMAL };
 inline Pack draw(Law law, unsigned lanes, const Row& keys, std::uint64_t place, long step) {
   constexpr std::uint64_t ODD = 0x9e3779b97f4a7c15ull;
   const std::uint64_t when = scramble(scramble((place + 1) * ODD) + std::uint64_t(step) * ODD);
-  Pack result = 0.0;
-  Pack angle = 0.0;
+  Row first, second;
+  pack(first) = 0.5;
+  pack(second) = 0.5;
   for_lanes(lanes, [&](int lane) {
     const std::uint64_t word = scramble(scramble(std::uint64_t(long(keys.lane[lane])) * ODD) ^ when);
-    if (law == UNIFORM) return result.set(lane, open_unit(word));
-    result.set(lane, std::sqrt(-2.0 * std::log(open_unit(word))));  // Box and Muller
-    angle.set(lane, open_unit(scramble(word + ODD)));
+    first.lane[lane] = open_unit(word);
+    if (law == NORMAL) second.lane[lane] = open_unit(scramble(word + ODD));
   });
-  return law == UNIFORM ? result : result * sin(2.0 * M_PI * angle);
+  if (law == UNIFORM) return pack(first);
+  return sqrt(-2.0 * log_of_positive(pack(first))) * sin(2.0 * M_PI * pack(second));  // Box and Muller
 }
 
 // A draw under the shared key. If the whole pool has one such key, only its first block draws.

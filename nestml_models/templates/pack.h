@@ -171,6 +171,36 @@ OLF_INLINE Pack sin(const Pack& x) {
 
 OLF_INLINE Pack cos(const Pack& x) { return sin(x + M_PI_2); }
 
+template <int N, int LAST>
+OLF_INLINE Pack odd_reciprocals(const Pack& x) {  // 1 / N + x / (N + 2) + ...
+  if constexpr (N == LAST) return 1.0 / N;
+  else return fused(x, odd_reciprocals<N + 2, LAST>(x), 1.0 / N);
+}
+
+// For normal numbers above 0: x = 2^n m with m near 1, and ln m = 2 atanh((m - 1) / (m + 1)).
+OLF_INLINE Pack log_of_positive(const Pack& x) {
+  constexpr unsigned long long SQRT_HALF = 0x3fe6a09e667f3bcd, ONE = 0x3ffull << 52;
+  const Pack rounder = INTEGER_ROUNDER;
+  Pack m, biased;
+  OLF_PARTS {
+    const Words exponent = (Words(x.part[p]) + (ONE - SQRT_HALF)) >> 52;
+    m.part[p] = Reals(Words(x.part[p]) + ONE - (exponent << 52));
+    biased.part[p] = Reals(Words(rounder.part[p]) + exponent);
+  }
+  const Pack z = (m - 1.0) / (m + 1.0);
+  return fused(biased - (INTEGER_ROUNDER + 1023), M_LN2, (z + z) * odd_reciprocals<1, 17>(z * z));
+}
+
+OLF_INLINE Pack sqrt(const Pack& x) {
+  Pack result;
+#ifdef __AVX2__
+  OLF_PARTS result.part[p] = __builtin_ia32_sqrtpd256(x.part[p]);
+#else
+  OLF_PARTS result.part[p] = Reals{std::sqrt(x.part[p][0]), std::sqrt(x.part[p][1])};
+#endif
+  return result;
+}
+
 // The remaining functions come from the C library, for the lanes that need them.
 inline Pack by_lane(unsigned lanes, double (*function)(double), const Pack& x) {
   Pack result = 0.0;

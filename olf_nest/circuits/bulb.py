@@ -46,7 +46,7 @@ class BulbSettings(Settings):
         True, "One noise draw for a whole population, not one a cell.", source="authors' scripts"
     )
     tolerance: float = setting(
-        0.05,
+        0.1,
         "How far the gate that a receiver assumes may be from the true one; 0 is exact.",
         source=_OURS,
         ge=0,

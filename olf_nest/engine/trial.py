@@ -74,13 +74,13 @@ class TrialRunner:
             for stop in stops:
                 if stop > done:
                     nest.Run((stop - done) * step_ms)
-                    self._stop_on_fault(stop * step_ms)
+                    if stop % stride == 0 or stop == steps:
+                        self._stop_on_fault(stop * step_ms)
                     advance((stop - done) * step_ms)
                     done = stop
                 if stop in changes and stop < steps:
                     self._override(changes[stop], "parameters")
                     self._set(changes[stop], "state")
-                    self._stop_on_fault(None)
             tables = {"spikes": self._spikes(steps)}
             if any(self.models[cells.model].has_lfp for cells in self.circuit.populations.values()):
                 tables["lfp"] = self._lfp(steps)

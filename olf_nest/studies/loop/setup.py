@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from olf_nest.anatomy.placement import glomerulus_count
 from olf_nest.circuits.bulb import BulbSettings, bulb
 from olf_nest.circuits.circuit import Circuit
 from olf_nest.circuits.footprint import Footprint
@@ -47,10 +46,9 @@ def circuit(settings: LoopCircuitSettings, seed: int) -> Circuit:
 
 
 def odor_patterns(
-    settings: OdorSettings, radius_um: float, seed: int
+    settings: OdorSettings, total: int, seed: int
 ) -> tuple[list[OdorPattern], list[str]]:
-    """The odors for a bulb of this radius, and notes on where they came from."""
-    total = glomerulus_count(radius_um)
+    """The odors for a bulb of `total` glomeruli, and notes on where they came from."""
     if settings.table is not None:
         return _measured(settings, total, seed)
     if settings.select or settings.subject or settings.mixtures:

@@ -19,7 +19,7 @@ from olf_nest.io.result import Result
 from olf_nest.report.anatomy import anatomy_tables
 from olf_nest.running.context import Context
 from olf_nest.settings import setting
-from olf_nest.stimuli.odors import Drive, feedback, odor
+from olf_nest.stimuli.odors import Drive, anatomy_of, feedback, odor
 from olf_nest.stimuli.patterns import OdorPattern
 from olf_nest.studies.loop.setup import LoopCircuitSettings, OdorSettings, odor_patterns
 from olf_nest.studies.loop.setup import circuit as circuit
@@ -56,7 +56,7 @@ class ProtocolSettings(LoopCircuitSettings):
 
 def run(settings: ProtocolSettings, context: Context) -> Result:
     footprint(settings).require_memory("Lower bulb.radius_um or cortex.pyramidal_cells")
-    patterns, notes = odor_patterns(settings.odors, settings.bulb.radius_um, context.seed)
+    patterns, notes = odor_patterns(settings.odors, settings.bulb.glomerulus_count(), context.seed)
     if BLANK in (pattern.name for pattern in patterns):
         raise InputError(f"'{BLANK}' is the name of the control. Rename that odor in the table.")
     patterns.append(OdorPattern(BLANK, np.zeros_like(patterns[0].activation)))
@@ -95,10 +95,11 @@ def run(settings: ProtocolSettings, context: Context) -> Result:
         pd.DataFrame({"odor": p.name, "activation": p.activation, "latency_ms": p.latency_ms})
         for p in patterns[:-1]
     ).reset_index(names="glomerulus")
-    if loop.anatomy is not None:
-        tables |= anatomy_tables(loop.anatomy)
+    anatomy = anatomy_of(loop)
+    tables |= anatomy_tables(anatomy)
     record = {
-        "notes": notes,
+        "notes": settings.bulb.notes() + notes,
+        "radius_um": anatomy.radius_um,
         "populations": loop.sizes,
         "synapses": loop.synapse_count(),
         "duration_ms": offset + _AFTER_MS,

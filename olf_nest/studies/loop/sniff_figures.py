@@ -25,7 +25,7 @@ def figures(result: Result) -> dict[str, Figure]:
         "rates": _rates(result),
         "lfp": _lfp(result),
         "similarity": _similarity(result),
-        "anatomy": anatomy_figure(result.tables, result.run["settings"]["bulb"]["radius_um"]),
+        "anatomy": anatomy_figure(result.tables, result.run["radius_um"]),
     }
 
 
