@@ -196,7 +196,7 @@ size_t nest::Connector<olf::StaticSynapse>::send(const size_t tid, const size_t 
   const Carriage& common = static_cast<GenericConnectorModel<StaticSynapse>*>(models[syn_id_])->get_common_properties();
   if (common.release != Release::carried_by(event) or common.gain == 0 or event.is_flush_event()) return 0;
   const long stamp = event.get_stamp().get_steps();
-  Release release = common.release ? Release::from(event) : Release{1.0, SPIKE};
+  Release release = common.release ? Release::from(event) : Release{1.0, olf::SPIKE};
   release.amount *= common.gain;
   if (stamp > shared.trial_start) shared.pending[tid].events.push_back({&C_, lcid, stamp, release});
   return 1;
