@@ -16,10 +16,10 @@ _FITTED = "ours, fitted"
 
 class LoopSettings(Settings):
     pyramidal_inputs: float = setting(
-        40.0, "Mitral cells that reach a pyramidal cell.", source=_CHOSEN, gt=0
+        25.0, "Mitral cells that reach a pyramidal cell.", source=_CHOSEN, gt=0
     )
     pyramidal_weight_mv_per_ms: float = setting(
-        0.6,
+        1.2,
         "Mean weight of a mitral spike on a pyramidal cell.",
         unit="mV/ms",
         source=_FITTED,
@@ -29,13 +29,13 @@ class LoopSettings(Settings):
         250.0, "Mitral cells that reach a feedforward inhibitory cell.", source="Chen 2022", gt=0
     )
     feedforward_weight_mv_per_ms: float = setting(
-        0.2, "Mean weight of a mitral spike on one of those.", unit="mV/ms", source=_FITTED, ge=0
+        0.33, "Mean weight of a mitral spike on one of those.", unit="mV/ms", source=_FITTED, ge=0
     )
     feedback_inputs: float = setting(
         100.0, "Pyramidal cells that reach a granule cell.", source=_CHOSEN, gt=0
     )
     feedback_weight: float = setting(
-        0.5,
+        1.5,
         "Mean weight of a pyramidal spike on a granule cell.",
         unit="g_AMPA",
         source=_FITTED,
