@@ -9,9 +9,7 @@ from olf_nest.resources import resource
 
 def example(name):
     """The script's variables after a run."""
-    return runpy.run_path(
-        str(resource("experiments") / "examples" / f"{name}.py"), None, "__main__"
-    )
+    return runpy.run_path(str(resource("experiments") / "examples" / f"{name}.py"))
 
 
 def test_plain_pynest():
@@ -29,3 +27,8 @@ def test_changed_circuit():
 def test_own_cell():
     counts = example("own_cell")["counts"]
     assert counts.loc["reader", "odor"] > 50 + counts.loc["reader", "air"]
+
+
+def test_sweep_in_pandas(tmp_path):
+    rates_hz = example("sweep_in_pandas")["main"](tmp_path / "sweep", seeds=[1])["mean"]
+    assert rates_hz[2] > rates_hz[20] > 0

@@ -4,8 +4,10 @@ from pathlib import Path
 
 import pandas as pd
 
+from olf_nest.io.labels import (
+    is_number,
+)
 from olf_nest.io.result import Result, table_path
-from olf_nest.io.table import is_number
 
 
 def write_csv_files(result: Result, folder: Path) -> None:

@@ -2,7 +2,10 @@
 
 from pathlib import Path
 
-from olf_nest.io.table import Table, column_key
+from olf_nest.io.labels import (
+    column_key,
+)
+from olf_nest.io.table import Table
 from olf_nest.io.table_files import read_table
 
 _IDS = ("cid", "id", "odor_id", "stimulus", "odor", "odour")

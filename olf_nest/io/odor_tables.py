@@ -9,7 +9,16 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from olf_nest.errors import InputError, unknown
-from olf_nest.io.table import Table, column_key, is_number, is_summary, tidy_label
+from olf_nest.io.labels import (
+    column_key,
+    concentration_label,
+    is_number,
+    is_summary,
+    matching_labels,
+    natural_order,
+    tidy_label,
+)
+from olf_nest.io.table import Table
 from olf_nest.io.table_files import read_table
 from olf_nest.settings import Settings, setting
 
@@ -194,16 +203,6 @@ def _one_subject(
     return table.rows(rows), f", subject {matches[0]} of {len(subjects)}"
 
 
-def matching_labels(wanted: str, labels: list[str]) -> list[str]:
-    """The label as written, or else those that differ from it in case or leading zeros only."""
-
-    def loose(text: str) -> str:
-        return re.sub(r"^0+(?=\d)", "", tidy_label(text).casefold().replace("’", "'"))
-
-    wanted = tidy_label(wanted)
-    return [wanted] if wanted in labels else [x for x in labels if loose(x) == loose(wanted)]
-
-
 def _long_entries(table: Table, roles: dict[str, int]) -> tuple[pd.DataFrame, list[str], list[str]]:
     odor, odors = table.labels(roles["odor"])
     glomerulus, glomeruli = table.labels(roles["glomerulus"])
@@ -254,12 +253,6 @@ def _wide_entries(
     return (entries, row_labels, names) if down == "odor" else (entries, names, row_labels)
 
 
-def concentration_label(text: str) -> str:
-    """A concentration in one spelling: 1E-2 and 0,01 are 0.01."""
-    text = tidy_label(text)
-    return f"{float(text.replace(',', '.').replace('−', '-')):.12g}" if is_number(text) else text
-
-
 def _matrix(
     table: Table, entries: pd.DataFrame, odors: list[str], levels: list[str], glomeruli: list[str]
 ) -> OdorTable:
@@ -278,7 +271,9 @@ def _matrix(
         )
     stimuli, row = np.unique(entries["odor"] * len(levels) + entries["level"], return_inverse=True)
     # Sorted by name, so that the order of the file's rows does not move a glomerulus in the bulb.
-    present = sorted(entries["glomerulus"].unique(), key=lambda code: _natural(glomeruli[code]))
+    present = sorted(
+        entries["glomerulus"].unique(), key=lambda code: natural_order(glomeruli[code])
+    )
     column = pd.Index(present).get_indexer(entries["glomerulus"])
     if len(stimuli) * len(present) > LIMIT_RESPONSES:
         raise InputError(
@@ -304,8 +299,3 @@ def _matrix(
         spread(table.lines[entries["row"]]),
         table.notes,
     )
-
-
-def _natural(label: str) -> list[Any]:
-    """A key that sorts g2 before g10."""
-    return [part.zfill(20) if part.isdecimal() else part for part in re.split(r"(\d+)", label)]

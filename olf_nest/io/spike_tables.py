@@ -7,7 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from olf_nest.io.table import Table, column_key
+from olf_nest.io.labels import (
+    column_key,
+)
+from olf_nest.io.table import Table
 from olf_nest.io.table_files import read_table
 
 _LABELS = {

@@ -1,7 +1,6 @@
 """A user's table as text cells, which become labels or numbers only when a reader asks."""
 
 import re
-import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -12,30 +11,16 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from olf_nest.errors import InputError
+from olf_nest.io.labels import (
+    column_key,
+    is_summary,
+    tidy_label,
+)
 from olf_nest.io.text_files import Guess
 
 _MISSING = r"^(|na|nan|n/a|#n/a|<na>|null|none)$"
 _SPACES = " \u00a0\u202f'’"  # between groups of digits
 _LARGEST = 1e100  # beyond any measurement, and sums of such numbers stay finite
-_SUMMARIES = {"total", "totals", "grandtotal", "sum", "mean", "average"}
-
-
-def column_key(name: str) -> str:
-    """A header without case, spaces and punctuation: "Time (ms)" and "time_ms" are one."""
-    return re.sub(
-        r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold().replace("δ", "delta")
-    )
-
-
-def tidy_label(text: str) -> str:
-    """A label without the differences that cannot be seen, and 7.0 as 7."""
-    text = " ".join(unicodedata.normalize("NFC", text).replace("\u200b", "").split())
-    text = re.sub(r"^'(?=[=+\-@])", "", text)  # the guard that our CSV export puts on formulas
-    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", re.sub(r"^−(?=\d)", "-", text))
-
-
-def is_number(text: str) -> bool:
-    return re.fullmatch(r"[-+−]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", text.strip()) is not None
 
 
 @dataclass
@@ -182,10 +167,6 @@ class Table:
         row, index = divmod(int(np.argmax(wrong.reshape(len(columns), -1).T)), len(columns))
         text = self.columns[columns[index]][row].as_py()
         return self.fault(row, f"{text!r:.60} in '{self.names[columns[index]]}' {cause}")
-
-
-def is_summary(name: str) -> bool:
-    return column_key(name) in _SUMMARIES
 
 
 def _other(mark: str) -> str:

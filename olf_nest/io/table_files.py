@@ -17,7 +17,11 @@ import pyarrow.parquet as pq
 
 from olf_nest.errors import InputError, unknown
 from olf_nest.io.delimited_text import Row, find_separator, regular_columns, text_rows
-from olf_nest.io.table import Table, column_key, is_number
+from olf_nest.io.labels import (
+    column_key,
+    is_number,
+)
+from olf_nest.io.table import Table
 from olf_nest.io.text_files import decode, read_bytes
 
 LIMIT_BYTES = 1_000_000_000

@@ -10,14 +10,12 @@ from numpy.typing import NDArray
 from pydantic import field_validator
 
 from olf_nest.errors import InputError, unknown
-from olf_nest.io.molecule_tables import read_odor_names
-from olf_nest.io.odor_tables import (
-    OdorFileSettings,
-    OdorTable,
+from olf_nest.io.labels import (
     concentration_label,
     matching_labels,
-    read_odor_table,
 )
+from olf_nest.io.molecule_tables import read_odor_names
+from olf_nest.io.odor_tables import OdorFileSettings, OdorTable, read_odor_table
 from olf_nest.seeds import generator
 from olf_nest.settings import setting
 from olf_nest.stimuli.patterns import OdorPattern
