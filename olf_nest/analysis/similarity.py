@@ -40,7 +40,7 @@ def similarity_between_labels(patterns: ArrayLike, labels: ArrayLike) -> pd.Data
 def sliding_counts(
     spikes: pd.DataFrame, cells: int, span_ms: Sequence[float], window_ms: float
 ) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
-    """The middles of windows that overlap by half, and one population's counts as [window, cell]."""
+    """The middles of half-overlapping windows, and one population's counts as [window, cell]."""
     start, stop = span_ms
     if not 0 < window_ms <= stop - start < np.inf:
         raise InputError(
