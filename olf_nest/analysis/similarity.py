@@ -49,7 +49,7 @@ def sliding_counts(
         )
     edges = start + window_ms / 2 * np.arange(int(2 * (stop - start) / window_ms + 1e-9) + 1)
     halves = binned_counts(spikes, cells, edges)
-    return edges[1:-1], halves[:-1] + halves[1:]
+    return edges[1:-1].astype(np.float64), halves[:-1] + halves[1:]
 
 
 def windowed_correlations(

@@ -160,7 +160,7 @@ def _rewired(
         sizes = circuit.sizes | {"granule": len(after.granule)}
         end = "source" if grown.onto_mitral else "target"
         chunks = grown.chunks(sizes[old.source], np.ones(sizes[old.target], dtype=bool))
-        parts = (pd.DataFrame(c._replace(delay_ms=old.delay_ms)._asdict()) for c in chunks)
+        parts = (pd.DataFrame(chunk._asdict()).assign(delay_ms=old.delay_ms) for chunk in chunks)
         table = pd.concat([table, *(part[part[end] >= survivors] for part in parts)])
     columns = {name: table[name].to_numpy() for name in table}
     if not table.lfp_weight.any():

@@ -1,5 +1,7 @@
 """The figures of kersen2022.connectivity."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -32,10 +34,11 @@ def figures(result: Result) -> dict[str, Figure]:
     return drawn
 
 
-def _histogram(axes: Axes, degree: pd.Series, highest: int, **style: object) -> np.ndarray:
+def _histogram(axes: Axes, degree: pd.Series, highest: int, **style: Any) -> np.ndarray:
     """Bins hold whole numbers of degrees. Returns points to draw a density at."""
     width = max(1, highest // 45)
-    axes.hist(degree, np.arange(0, highest + 2 * width, width) - 0.5, density=True, **style)
+    edges = [edge - 0.5 for edge in range(0, highest + 2 * width, width)]
+    axes.hist(degree, edges, density=True, **style)
     axes.set_ylabel("Density")
     return np.linspace(0, highest, 300)
 

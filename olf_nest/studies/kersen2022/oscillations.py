@@ -87,7 +87,7 @@ def run(settings: ProtocolSettings, context: Context) -> Result:
 
     tables = context.map("Trials", one_trial, list(product(ratios, range(settings.trials))))
     tables["spectrum"] = lfp_spectrum(tables["lfp"], start_ms=_SETTLE_MS)
-    summary = {}
+    summary: dict[str, float] = {}
     for ratio in ratios:
         power, rates = (select(tables[name], ratio=ratio) for name in ("spectrum", "rates"))
         found = {

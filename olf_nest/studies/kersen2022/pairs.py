@@ -90,7 +90,7 @@ def draw_by_distance(
     axes: Axes, pairs: pd.DataFrame, column: str, colour: str, label: str, fit: bool = True
 ) -> None:
     bins = by_distance(pairs, column)
-    style = {"color": colour, "label": label, "fmt": "o", "ms": 4}
+    style: dict[str, Any] = {"color": colour, "label": label, "fmt": "o", "ms": 4}
     axes.errorbar(bins.index, bins["mean"], bins["sem"].fillna(0), **style)
     if fit and len(bins):
         span = np.linspace(0, bins.index.max() + BIN_UM / 2, 200)
