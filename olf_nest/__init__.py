@@ -15,10 +15,13 @@ if TYPE_CHECKING:
     from olf_nest.circuits.circuit import Projection as Projection
     from olf_nest.circuits.loop import LoopSettings as LoopSettings
     from olf_nest.circuits.loop import loop as loop
+    from olf_nest.circuits.neurogenesis import neurogenesis as neurogenesis
     from olf_nest.circuits.piriform import PiriformSettings as PiriformSettings
     from olf_nest.circuits.piriform import piriform as piriform
     from olf_nest.circuits.wiring import RandomWiring as RandomWiring
     from olf_nest.circuits.wiring import TableWiring as TableWiring
+    from olf_nest.cluster.sweep_table import load_sweep as load_sweep
+    from olf_nest.cluster.sweeping import sweep as sweep
     from olf_nest.engine.kernel import install_models as install_models
     from olf_nest.engine.network import Network as Network
     from olf_nest.engine.network import instantiate as instantiate
@@ -28,10 +31,18 @@ if TYPE_CHECKING:
     from olf_nest.errors import OlfNestError as OlfNestError
     from olf_nest.errors import SetupError as SetupError
     from olf_nest.errors import SimulationError as SimulationError
+    from olf_nest.io.anatomy_files import load_anatomy as load_anatomy
+    from olf_nest.io.anatomy_files import save_anatomy as save_anatomy
+    from olf_nest.io.circuit_files import load_circuit as load_circuit
+    from olf_nest.io.exports import export as export
     from olf_nest.io.result import Result as Result
     from olf_nest.io.result import load as load
+    from olf_nest.io.spike_tables import read_spike_table as read_spike_table
     from olf_nest.progress import showing_progress as showing_progress
+    from olf_nest.running.decoding import decode as decode
     from olf_nest.running.runner import run as run
+    from olf_nest.stimuli.measured import OdorTableSettings as OdorTableSettings
+    from olf_nest.stimuli.measured import measured_odors as measured_odors
     from olf_nest.stimuli.odors import feedback as feedback
     from olf_nest.stimuli.odors import odor as odor
     from olf_nest.stimuli.patterns import OdorPattern as OdorPattern
@@ -43,15 +54,24 @@ _EXPORTS = {
     "circuits.bulb": ("BulbSettings", "bulb"),
     "circuits.circuit": ("Circuit", "Population", "Projection"),
     "circuits.loop": ("LoopSettings", "loop"),
+    "circuits.neurogenesis": ("neurogenesis",),
     "circuits.piriform": ("PiriformSettings", "piriform"),
     "circuits.wiring": ("RandomWiring", "TableWiring"),
+    "cluster.sweep_table": ("load_sweep",),
+    "cluster.sweeping": ("sweep",),
     "engine.kernel": ("install_models",),
     "engine.network": ("Network", "instantiate", "simulate"),
     "engine.traces": ("Trace",),
     "errors": ("InputError", "OlfNestError", "SetupError", "SimulationError"),
+    "io.anatomy_files": ("load_anatomy", "save_anatomy"),
+    "io.circuit_files": ("load_circuit",),
+    "io.exports": ("export",),
     "io.result": ("Result", "load"),
+    "io.spike_tables": ("read_spike_table",),
     "progress": ("showing_progress",),
+    "running.decoding": ("decode",),
     "running.runner": ("run",),
+    "stimuli.measured": ("OdorTableSettings", "measured_odors"),
     "stimuli.odors": ("feedback", "odor"),
     "stimuli.patterns": ("OdorPattern",),
     "stimuli.stimulus": ("Stimulus",),

@@ -35,3 +35,14 @@ def cli(capsys):
         return SimpleNamespace(code=stop.value.code or 0, out=out, err=err)
 
     return run
+
+
+@pytest.fixture
+def nest():
+    """PyNEST with an empty kernel, as at the top of a user's script."""
+    from olf_nest.engine.kernel import load_nest
+
+    nest = load_nest()
+    nest.verbosity = nest.VerbosityLevel.QUIET
+    nest.ResetKernel()
+    return nest

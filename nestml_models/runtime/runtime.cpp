@@ -95,6 +95,16 @@ long olf_spikes(olf::Pool::Spike* pairs) {
   return count;
 }
 
+long olf_spikes_since(long first, long count, long step) {
+  const long slice = nest::kernel().connection_manager.get_min_delay();
+  long found = 0;
+  olf::for_pools([&](olf::Pool& pool) {  // slices are kept in order, the spikes within one are not
+    for (auto spike = pool.spikes.rbegin(); spike != pool.spikes.rend() and spike->step > step - slice; ++spike)
+      found += spike->step > step and spike->node >= first and spike->node < first + count;
+  });
+  return found;
+}
+
 void olf_add_lfp(double* sums, long steps) {
   olf::for_pools([&](olf::Pool& pool) {
     for (long step = 0; step < std::min(steps, long(pool.lfp.size())); ++step) sums[step] += pool.lfp[step];

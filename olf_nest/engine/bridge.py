@@ -14,6 +14,8 @@ class Bridge:
         self._c.olf_set.argtypes = [c_long, c_long, c_char_p, c_void_p, c_long]
         self._c.olf_spikes.argtypes = [c_void_p]
         self._c.olf_spikes.restype = c_long
+        self._c.olf_spikes_since.argtypes = [c_long, c_long, c_long]
+        self._c.olf_spikes_since.restype = c_long
         self._c.olf_add_lfp.argtypes = [c_void_p, c_long]
         self._c.olf_fault.restype = c_char_p
 
@@ -29,12 +31,13 @@ class Bridge:
     def end_trial(self) -> None:
         self._c.olf_end_trial()
 
-    def spike_count(self) -> int:
-        return self._c.olf_spikes(None)
+    def spikes_since(self, first_node: int, count: int, step: int) -> int:
+        """How often these nodes have fired after a step of the trial."""
+        return self._c.olf_spikes_since(first_node, count, step)
 
     def spikes(self) -> NDArray[np.int64]:
         """Rows of node id and step, in no particular order."""
-        pairs = np.empty((self.spike_count(), 2), np.int64)
+        pairs = np.empty((self._c.olf_spikes(None), 2), np.int64)
         self._c.olf_spikes(pairs.ctypes.data)
         return pairs
 

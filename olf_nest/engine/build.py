@@ -24,7 +24,8 @@ from olf_nest.machine import usable_cores
 from olf_nest.progress import stage
 from olf_nest.resources import resource
 
-_COMMON = ["-std=c++20", "-DNDEBUG", "-fPIC", "-ffp-contract=off", "-fno-math-errno", "-w"]
+_COMMON = ["-std=c++20", "-O2", "-DNDEBUG", "-fPIC", "-ffp-contract=off", "-fno-math-errno", "-w"]
+_STOCK = ["-O3", "-ffp-contract=fast"]
 
 
 @dataclass(frozen=True)
@@ -71,24 +72,29 @@ def build_module(
             raise unknown("model", name, sources)
     nest, cpu = find_nest(), cpu or cpu_level()
     compiler = nest.compiler()
-    tools = [*compiler, *_COMMON, platform.machine(), sys.platform, Path(__file__)]
-    generated = {name: _generated_entry(sources[name], "lean") for name in chosen}
-    kernels = {name: entry(f"{name}-{cpu}", [generated[name].name, *tools]) for name in chosen}
+    tools = [*compiler, *_COMMON, platform.machine(), sys.platform]
+    generated = {name: _generated_entry(source, "lean") for name, source in sources.items()}
+    kernels = {
+        name: entry(f"{name}-{cpu}", [folder.name, *CPU_FLAGS[cpu], *tools])
+        for name, folder in generated.items()
+    }
     runtime_files = [*_files("runtime"), resource("nestml_models") / "templates" / "kernel.h"]
     runtime = entry("runtime", [*runtime_files, nest.config, str(nest.old_string_abi), *tools])
-    module = entry("module", [runtime.name, *(folder.name for folder in kernels.values())])
+    # A module with all the models, as `olf-nest build` makes it, serves any circuit.
+    module = entry("module", [runtime.name, *(kernels[name].name for name in sorted(sources))])
+    if not module.is_dir():
+        module = entry("module", [runtime.name, *(kernels[name].name for name in chosen)])
     # NEST and the system's loader would serve an older library of the same name.
     library = f"olf_{module.name.removeprefix('module-')}.so"
 
     def compile_runtime(folder: Path) -> None:
         source = resource("nestml_models") / "runtime" / "runtime.cpp"
-        flags = ["-O2", *nest.flags(), "-idirafter", str(source.parent)]
+        flags = [*nest.flags(), "-idirafter", str(source.parent)]
         _compile(compiler, [*flags, "-c", str(source), "-o", str(folder / "runtime.o")])
 
     def compile_kernel(name: str, folder: Path) -> None:
-        flags = ["-O2", *CPU_FLAGS[cpu]]
         source = generated[name] / f"{name}.cpp"
-        _compile(compiler, [*flags, "-c", str(source), "-o", str(folder / "kernel.o")])
+        _compile(compiler, [*CPU_FLAGS[cpu], "-c", str(source), "-o", str(folder / "kernel.o")])
 
     def build_model(name: str) -> None:
         ensure(generated[name], partial(_generate, "lean", sources[name]))
@@ -101,7 +107,7 @@ def build_module(
             for job in jobs:
                 job.result()
         (folder / "models.cpp").write_text(_model_list(chosen))
-        objects = [runtime / "runtime.o", *(kernel / "kernel.o" for kernel in kernels.values())]
+        objects = [runtime / "runtime.o", *(kernels[name] / "kernel.o" for name in chosen)]
         inputs = [str(path) for path in (folder / "models.cpp", *objects)]
         _compile(compiler, [*link_flags(), *inputs, "-o", str(folder / library)])
         described = [json.loads((generated[name] / "model.json").read_text()) for name in chosen]
@@ -120,12 +126,14 @@ def build_stock_module(source: str | Path) -> Path:
     source = model_sources([source])[Path(source).stem]
     nest = find_nest()
     generated = _generated_entry(source, "stock")
-    module = entry(f"{source.stem}-stock", [generated.name, nest.config, *nest.compiler()])
+    module = entry(
+        f"{source.stem}-stock", [generated.name, nest.config, *nest.compiler(), *_COMMON, *_STOCK]
+    )
     library = f"{module.name.replace('-', '_')}.so"
 
     def make(folder: Path) -> None:
         ensure(generated, partial(_generate, "stock", source))
-        flags = ["-O3", *nest.flags(), "-idirafter", str(resource("nestml_models") / "runtime")]
+        flags = [*_STOCK, *nest.flags(), "-idirafter", str(resource("nestml_models") / "runtime")]
         files = [str(path) for path in generated.glob("*.cpp")]
         _compile(nest.compiler(), [*flags, *link_flags(), *files, "-o", str(folder / library)])
 

@@ -92,6 +92,14 @@ def cpu_level() -> str:
     return "avx2" if {"avx2", "fma"} <= set(features) else "portable"
 
 
+def cpu_levels(wanted: str | None) -> list[str]:
+    """The instruction sets that `olf-nest build --cpu` names."""
+    known = list(CPU_FLAGS) if platform.machine() == "x86_64" else ["portable"]
+    if wanted not in (None, "all", *known):
+        raise unknown("instruction set", wanted, [*known, "all"])
+    return known if wanted == "all" else [wanted or cpu_level()]
+
+
 def require_compiler(compiler: list[str]) -> None:
     """Raise unless `compiler` can build C++20 with OpenMP."""
     if shutil.which(compiler[0]) is None:

@@ -21,6 +21,7 @@ from olf_nest.stimuli.stimulus import Stimulus, Values
 _CHECK_EVERY_MS = 50.0
 _LFP_BIN_MS = 1.0
 _RUNAWAY_SHARE = 0.4  # of the steps, in which the average cell of a population fires
+_RUNAWAY_STEPS = 50  # a shorter span may be one burst
 
 
 def check_stimulus(stimulus: Stimulus, circuit: Circuit, models: Models) -> None:
@@ -76,12 +77,13 @@ class TrialRunner:
                     nest.Run((stop - done) * step_ms)
                     if stop % stride == 0 or stop == steps:
                         self._stop_on_fault(stop * step_ms)
+                        self._stop_on_runaway(stop, min(stop, stride))
                     advance((stop - done) * step_ms)
                     done = stop
                 if stop in changes and stop < steps:
                     self._override(changes[stop], "parameters")
                     self._set(changes[stop], "state")
-            tables = {"spikes": self._spikes(steps)}
+            tables = {"spikes": self._spikes()}
             if any(self.models[cells.model].has_lfp for cells in self.circuit.populations.values()):
                 tables["lfp"] = self._lfp(steps)
             self._flush_meters()
@@ -149,22 +151,30 @@ class TrialRunner:
             f"that {condition}. Lower its input or weights, or use a smaller step."
         )
 
+    def _stop_on_runaway(self, step: int, span: int) -> None:
+        """Resets keep a runaway network finite, so it shows only in the last `span` steps' spikes."""
+        sizes = np.array(list(self.circuit.sizes.values()))
+        limits = _RUNAWAY_SHARE * max(span, _RUNAWAY_STEPS) * sizes
+        counts = np.zeros(len(sizes), np.int64)
+        for index, first in enumerate(self.first.values()):
+            counts[index] = self.bridge.spikes_since(first, int(sizes[index]), step - span)
+        counts = np.sum(world().allgather(counts), axis=0)
+        for index in np.flatnonzero(counts > limits):
+            raise SimulationError(
+                f"The simulation diverged before {step * self.circuit.step_ms:g} ms: "
+                f"{list(self.first)[index]} cells fire in {counts[index] / sizes[index] / span:.0%} "
+                "of the steps. Lower their input or weights, or use a smaller step."
+            )
+
     def _locate(self, nodes: NDArray[np.int64]) -> tuple[NDArray[np.intp], NDArray[np.int64]]:
         starts = np.array(list(self.first.values()))
         index = np.searchsorted(starts, nodes, side="right") - 1
         return index, nodes - starts[index]
 
-    def _spikes(self, steps: int) -> pd.DataFrame:
+    def _spikes(self) -> pd.DataFrame:
         nodes, at = np.concatenate(world().allgather(self.bridge.spikes())).T
         order = np.lexsort((nodes, at))
         index, cells = self._locate(nodes[order])
-        counts = np.bincount(index, minlength=len(self.first))
-        for (name, size), count in zip(self.circuit.sizes.items(), counts, strict=True):
-            if steps >= 50 and count > _RUNAWAY_SHARE * size * steps:
-                raise SimulationError(
-                    f"The simulation diverged: {name} cells fire in {count / size / steps:.0%} of "
-                    "the steps. Lower their input or weights, or use a smaller step."
-                )
         return pd.DataFrame(
             {
                 "population": pd.Categorical.from_codes(index, list(self.first)),

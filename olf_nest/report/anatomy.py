@@ -46,7 +46,7 @@ def anatomy_figure(tables: dict[str, pd.DataFrame], radius_um: float) -> Figure:
         mitral.x_um, mitral.y_um, color=population_colour("mitral"), label="mitral", **dots
     )
     synapses = tables["example_synapses"]
-    plan.scatter(synapses.x_um, synapses.y_um, color=PALETTE[0], label="its synapses", **dots)
+    plan.scatter(synapses.x_um, synapses.y_um, color=PALETTE[0], label="synapses of one", **dots)
     for cell in mitral.iloc[synapses.mitral.unique()].itertuples():
         plan.add_patch(Circle((cell.x_um, cell.y_um), cell.radius_um, fill=False, ls="--"))
     plan.set(xlabel="x (µm)", ylabel="y (µm)", aspect="equal")

@@ -81,7 +81,10 @@ def simulate(circuit, steps, current, *, delay=0, hits=None, noise=None, as_publ
     keep = {name: 1 - DT / varied(tau) for name, tau in TAUS.items()}
     lfp_up, lfp_down = up.lfp_weight.to_numpy(float), down.lfp_weight.to_numpy(float)
     ampa, n, nmda, gaba = np.zeros((4, len(m)))
-    mitral_fired, granule_fired = np.zeros((steps, mitrals), bool), np.zeros((steps, granules), bool)
+    mitral_fired, granule_fired = (
+        np.zeros((steps, mitrals), bool),
+        np.zeros((steps, granules), bool),
+    )
     out = SimpleNamespace(mitral_v=[], granule_v=[], lfp=[])
 
     def arrived(fired, step):
@@ -116,7 +119,9 @@ def simulate(circuit, steps, current, *, delay=0, hits=None, noise=None, as_publ
         if (spikes := arrived(mitral_fired, step - 2 * delay)).any():
             at = spikes[m]
             count = np.bincount(g[at], None if as_published else w_up[at], granules)[g]
-            gaba += (1 - gaba) * (1 - (1 - kappa * W) ** count if as_published else kappa * W * count)
+            gaba += (1 - gaba) * (
+                1 - (1 - kappa * W) ** count if as_published else kappa * W * count
+            )
         if (spikes := arrived(granule_fired, step - delay)).any():
             at = spikes[g]
             gaba[at] += W * (1 - gaba[at])

@@ -28,6 +28,7 @@ from olf_nest.studies.loop.sniff_figures import BLANK
 from olf_nest.studies.loop.sniff_figures import figures as figures
 
 _AFTER_MS = 50
+_ABOVE_SNIFF_HZ = 13  # the LFP's peak is sought above the sniff and its first harmonic
 
 
 class ProtocolSettings(LoopCircuitSettings):
@@ -149,7 +150,7 @@ def _summary(tables: Tables) -> dict[str, float]:
         active = select(evoked, population="pyramidal").active_fraction
         summary[f"pyramidal_active_fraction{suffix}"] = active.mean()
         power = select(spectrum[spectrum.odor != BLANK], feedback=on)
-        summary[f"lfp_peak_hz{suffix}"] = peak_frequency(power, low_hz=12)
+        summary[f"lfp_peak_hz{suffix}"] = peak_frequency(power, low_hz=_ABOVE_SNIFF_HZ)
         for name in ("mitral", "pyramidal"):
             pairs = select(similarity, population=name, feedback=on)
             between = pairs[pairs["first"] != pairs["second"]]
