@@ -10,8 +10,8 @@ from pydantic import model_validator
 
 import olf_nest as olf
 from olf_nest.analysis.spikes import select, spike_counts
-from olf_nest.anatomy.placement import glomerulus_count
 from olf_nest.circuits.bulb import BulbSettings
+from olf_nest.circuits.footprint import Footprint
 from olf_nest.cluster.tasks import Tables
 from olf_nest.errors import InputError
 from olf_nest.io.result import Result
@@ -60,17 +60,21 @@ class ProtocolSettings(Settings):
     def _possible(self) -> Self:
         if self.weakest_odor_pa > self.strongest_odor_pa:
             raise ValueError("weakest_odor_pa ≤ strongest_odor_pa must hold.")
-        total = glomerulus_count(self.bulb.radius_um)
-        if not round(self.odor_fraction * total):
-            raise ValueError(
-                f"odor_fraction = {self.odor_fraction:.3g} selects none of the bulb's {total} "
-                "glomeruli. Raise it, or bulb.radius_um."
-            )
         return self
 
 
+def footprint(settings: ProtocolSettings) -> Footprint:
+    return settings.bulb.footprint()
+
+
 def run(settings: ProtocolSettings, context: Context) -> Result:
-    settings.bulb.footprint().require_memory("Lower bulb.radius_um")
+    total, notes = settings.bulb.glomerulus_count(), settings.bulb.notes()
+    if not round(settings.odor_fraction * total):
+        raise InputError(
+            f"odor_fraction = {settings.odor_fraction:.3g} selects none of the bulb's {total} "
+            "glomeruli. Raise it, or use a larger bulb."
+        )
+    footprint(settings).require_memory("Lower bulb.radius_um")
 
     @cache
     def network() -> "olf.Network":
@@ -81,16 +85,18 @@ def run(settings: ProtocolSettings, context: Context) -> Result:
 
     tables = context.map("odors", one_odor, range(settings.odors))
     measured = samples(tables["counts"])
-    summary = {f"{name}_sample_size": len(values) for name, values in measured.items()}
+    summary: dict[str, float] = {
+        f"{name}_sample_size": len(values) for name, values in measured.items()
+    }
     summary |= {f"{name}_mean_spikes": values.mean() for name, values in measured.items()}
     try:
         fitted = fit_distributions(*measured.values())
     except InputError as error:  # the counts are still worth keeping
-        return Result(tables, summary, {"notes": [f"Nothing was fitted. {error}"]})
+        return Result(tables, summary, {"notes": [*notes, f"Nothing was fitted. {error}"]})
     published = RateDistributions().model_dump()
     fits = pd.DataFrame({"fitted": fitted.model_dump(), "published": published})
     tables["fits"] = fits.rename_axis("parameter").reset_index()
-    return Result(tables, summary | fitted.model_dump())
+    return Result(tables, summary | fitted.model_dump(), {"notes": notes})
 
 
 def samples(counts: pd.DataFrame) -> dict[str, pd.Series]:
@@ -134,7 +140,7 @@ def _counts(
         "odor_offset": 2 * duration_ms,
     }
     odor = olf.Stimulus(parameters={"mitral": sniff})
-    added = ({}, {"mitral": {"I_e": mitral_pa}}, {"granule": {"I_e": granule_pa}})
+    added: tuple[Any, ...] = ({}, {"mitral": {"I_e": mitral_pa}}, {"granule": {"I_e": granule_pa}})
     stimuli = [odor + olf.Stimulus(*named) for named in zip(CONDITIONS, added, strict=True)]
     spikes = network.simulate(stimuli, duration_ms=duration_ms, trials=[index], seed=seed).spikes
     mitral, window_ms = select(spikes, population="mitral"), (start_ms, duration_ms)
