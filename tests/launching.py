@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
 import pandas as pd
@@ -15,6 +16,8 @@ MPI_PYTHON = str(PROJECT / ".venv-mpi" / "bin" / "python")
 SMALL_LOOP = {
     "bulb.radius_um": 120,
     "cortex.pyramidal_cells": 400,
+    "loop.pyramidal_weight_mv_per_ms": 2.5,  # strong, so that so small a cortex surely answers
+    "loop.feedforward_weight_mv_per_ms": 0.5,
     "odors.count": 1,
     "odors.glomeruli": 3,
     "trials": 1,
@@ -33,6 +36,17 @@ ONE_MACHINE = {
     "OMP_WAIT_POLICY": "passive",
     "PYTHONDONTWRITEBYTECODE": "",
 }
+
+
+@cache
+def small_loop():
+    """The result in one process, with pip's NEST."""
+    result = olf.run("loop.sniff", SMALL_LOOP, threads=1)
+    counts = result.spikes.population.value_counts()
+    assert (counts > 10).all(), counts
+    on, off = (spikes.time_ms.tolist() for _, spikes in result.spikes.groupby("feedback"))
+    assert on != off, "the loop is not closed"
+    return result
 
 
 def mpirun(ranks, *command, limit_s=400, **variables):

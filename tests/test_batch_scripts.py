@@ -62,7 +62,7 @@ def test_a_hybrid_job_binds_its_ranks_and_passes_text_unchanged(cli, tmp_path):
     assert words[:4] == ["module", "load", AWKWARD, "srun"]
     assert {"--ntasks=6", "--cpus-per-task=8", "--cpu-bind=cores", "--threads=8"} <= set(words)
     assert words[-1] == f"--out={tmp_path / AWKWARD}"
-    assert sorted(os.listdir()) == ["bin", "s.toml", "site.toml"]
+    assert toy.names() == ["bin", "s.toml", "site.toml"]
 
 
 def test_the_script_gives_the_settings_that_were_submitted():
@@ -140,7 +140,8 @@ def make_mpi(tools, tmp_path, monkeypatch):
     log = tmp_path / "pip.log"
     stand_in = rf"""
         case "$2 $3" in
-          venv*) to=${{@: -1}}; mkdir -p "$to/bin"; touch "$to/pyvenv.cfg"; cp "$0" "$to/bin/python";;
+          venv*) to=${{@: -1}}; mkdir -p "$to/bin"; touch "$to/pyvenv.cfg"
+            cp "$0" "$to/bin/python";;
           "pip wheel") echo "$*" >> {log}; [ -z "$BREAK" ] || exit 1
             while [ "$1" != --wheel-dir ]; do shift; done; touch "$2/nest.whl";;
           pip*) echo "$*" >> {log};;

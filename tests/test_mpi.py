@@ -12,10 +12,10 @@ from launching import (
     MPI_PYTHON,
     PROJECT,
     SERIAL_PYTHON,
-    SMALL_LOOP,
     SMALL_LOOP_ARGUMENTS,
     assert_same_activity,
     mpirun,
+    small_loop,
 )
 
 import olf_nest as olf
@@ -32,20 +32,22 @@ import olf_nest as olf
 from olf_nest.cluster.ranks import world
 
 def simulate():
-    cells = [olf.Population("a", "leaky_cell", 1, {{"drive": 30.0}}), olf.Population("b", "leaky_cell", 1)]
-    wiring = olf.RandomWiring(probability=1.0, weight=20.0)
+    driven = olf.Population("a", "leaky_cell", 1, {{"drive": 30.0}})
+    wiring = olf.RandomWiring(probability=1.0, weight=20.0, seed=1)
     circuit = olf.Circuit(
-        cells,
+        [driven, olf.Population("b", "leaky_cell", 1)],
         [olf.Projection("a", "b", wiring, delay_ms=2.0)],
         model_files=[{str(PROJECT / "experiments/examples/leaky_cell.nestml")!r}],
     )
     return olf.simulate(circuit, duration_ms=100, trials=2, record=olf.Trace("b", "V_m"))
 
 if __name__ == "__main__":
-    simulate().save("out", figures={{}})
+    result = simulate()
     import nest
-    shares = world().allgather((len(nest.GetNodes({{"model": "leaky_cell"}}, local_only=True)), nest.num_connections))
+    own = sum(nest.NodeCollection([node]).get("local") for node in (1, 2))
+    shares = world().allgather((own, nest.num_connections))
     if world().rank == 0:
+        result.save("out", figures={{}})
         print(shares)
 """
 
@@ -55,24 +57,15 @@ def workspace(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.fixture(scope="module")
-def serial():
-    result = olf.run("loop.sniff", SMALL_LOOP, threads=1)
-    assert (result.spikes.population.value_counts() > 10).all()
-    on, off = (spikes.time_ms.tolist() for _, spikes in result.spikes.groupby("feedback"))
-    assert on != off  # so the loop is closed
-    return result
-
-
 @pytest.mark.parametrize(("ranks", "threads"), [(1, 1), (1, 2), (2, 1), (3, 1)])
-def test_the_loop_fires_the_same_spikes_on_any_layout(serial, ranks, threads):
+def test_the_loop_fires_the_same_spikes_on_any_layout(ranks, threads):
     done = mpirun(ranks, MPI_PYTHON, *RUN_LOOP, f"--threads={threads}")
     assert done.returncode == 0, done.stderr
-    assert os.listdir("results") == ["loop.sniff-quick-1"]
+    assert toy.names("results") == ["loop.sniff-quick-1"]
     assert done.stdout.count("Report:") == done.stderr.count("Writing the report") == 1
-    found = assert_same_activity("results/loop.sniff-quick-1", serial)
+    found = assert_same_activity("results/loop.sniff-quick-1", small_loop())
     assert (found.run["ranks"], found.run["threads"]) == (ranks, threads)
-    assert found.summary == pytest.approx(serial.summary, nan_ok=True)
+    assert found.summary == pytest.approx(small_loop().summary, nan_ok=True)
 
 
 def test_ranks_without_cells_or_synapses_take_part_and_compile_once(tmp_path):
@@ -117,7 +110,7 @@ def test_an_exception_on_one_rank_ends_the_job(fault, code, said):
 def test_an_exception_in_a_script_ends_the_rank_that_waits_inside_nest():
     Path("script.py").write_text(
         "import olf_nest as olf\n"
-        "network = olf.instantiate(olf.loop(olf.bulb(radius_um=60), olf.piriform(pyramidal_cells=50)))\n"
+        "olf.instantiate(olf.loop(olf.bulb(radius_um=60), olf.piriform(pyramidal_cells=50)))\n"
         "import nest\n"
         "assert nest.Rank() == 0, 'on one rank only'\n"
         "nest.Simulate(10.0)\n"
@@ -130,14 +123,14 @@ def test_a_serial_nest_refuses_to_run_two_copies():
     done = mpirun(2, SERIAL_PYTHON, *RUN_LOOP)
     assert done.returncode == 2
     assert "make mpi" in done.stderr and "--spread tasks" in done.stderr
-    assert not os.listdir()
+    assert not toy.names()
 
 
-def test_ranks_share_trials_although_their_nest_has_mpi(serial):
+def test_ranks_share_trials_although_their_nest_has_mpi():
     done = mpirun(2, MPI_PYTHON, *RUN_LOOP, "--spread=tasks", "--out=out")
     assert done.returncode == 0, done.stderr
-    assert assert_same_activity("out", serial).run["ranks"] == 1
-    assert os.listdir() == ["out"]
+    assert assert_same_activity("out", small_loop()).run["ranks"] == 1
+    assert toy.names() == ["out"]
 
 
 def test_ranks_share_tasks_with_a_serial_nest():

@@ -161,7 +161,7 @@ def test_a_sweep_leaves_other_files_alone(cli):
     Path("mine").mkdir()
     Path("mine/thesis.tex").write_text("text")
     assert cli("sweep", "s.toml", "--out=mine", "--force").code == 2
-    assert os.listdir("mine") == ["thesis.tex"]
+    assert toy.names("mine") == ["thesis.tex"]
 
 
 def test_two_workers_share_a_sweep_with_lists_and_text_in_its_grid():
@@ -197,7 +197,7 @@ def test_a_run_in_progress_keeps_its_folder_and_resumes_after_sigkill(cli):
     assert cli("run", toy.NAME).code == 0
     assert olf.load(first).draws.value.tolist() == [toy.draw(1, index) for index in range(3)]
     assert toy.done() == [f"1/{seed}/{index}" for seed in (1, 2) for index in range(3)]
-    assert sorted(os.listdir("results")) == [first.name, "toy.draws-quick-2"]
+    assert toy.names("results") == [first.name, "toy.draws-quick-2"]
 
 
 def test_the_steps_of_a_run(cli):

@@ -11,9 +11,9 @@ from launching import (
     MPI_PYTHON,
     ONE_MACHINE,
     SERIAL_PYTHON,
-    SMALL_LOOP,
     SMALL_LOOP_ARGUMENTS,
     assert_same_activity,
+    small_loop,
 )
 from slurm_cluster import ask, slurm_cluster
 
@@ -71,7 +71,7 @@ def test_a_hybrid_job_gives_the_spikes_of_a_serial_run(submit):
         python=MPI_PYTHON,
         launcher="srun --mpi=pmix",
     )
-    expected = olf.run("loop.sniff", SMALL_LOOP, threads=1)
+    expected = small_loop()
     assert outcome(job) == 0, logs()
     assert assert_same_activity(AWKWARD, expected).run["ranks"] == 2
     assert ask("squeue", "--noheader", "--states=all", f"--job={job}", "--format=%j") == AWKWARD

@@ -87,6 +87,10 @@ def done(folder=Path()):
     return sorted((folder / "done.log").read_text().split())
 
 
+def names(folder="."):
+    return sorted(path.name for path in Path(folder).iterdir())
+
+
 class Toy(catalogue.Experiment):
     @property
     def module(self):
