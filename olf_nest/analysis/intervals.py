@@ -1,0 +1,24 @@
+"""Means of independent repeats, such as networks of different seeds, with their intervals."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import stdtrit
+
+
+class Interval(NamedTuple):
+    mean: float
+    low: float
+    high: float
+
+
+def mean_interval(values: ArrayLike) -> Interval:
+    """The mean and Student's 95% interval. One value has no bounds; a NaN makes all three NaN."""
+    sample = np.asarray(values, dtype=float).ravel()
+    mean = float(sample.mean()) if len(sample) else math.nan
+    if len(sample) < 2:
+        return Interval(mean, math.nan, math.nan)
+    half = float(stdtrit(len(sample) - 1, 0.975) * sample.std(ddof=1) / math.sqrt(len(sample)))
+    return Interval(mean, mean - half, mean + half)
