@@ -84,7 +84,7 @@ def test_a_weight_that_runs_away_is_left_out_with_a_note():
 def test_the_range_of_a_curve_is_interpolated():
     curve = pd.Series([1.0, -1, 3, 2, -2], index=[0.0, 1, 2, 3, 5])
     assert feedback_strength.positive_range(curve) == (1.25, 4)
-    assert feedback_strength.positive_range(curve + 5) == (0, 5)
+    np.testing.assert_equal(feedback_strength.positive_range(curve + 1.5), (np.nan, 4.75))
     assert np.isnan(feedback_strength.positive_range(curve - 5)).all()
 
 

@@ -101,7 +101,7 @@ def _summary(outcomes: pd.DataFrame) -> dict[str, float]:
 def positive_range(values: pd.Series) -> tuple[float, float]:
     """Where the straight lines between `values` cross zero on each side of their peak.
 
-    A side on which they stay positive ends with the index. NaN if no value is positive.
+    NaN for a side on which they do not, as its end lies beyond the values.
     """
     values = values.dropna()
     if not (values > 0).any():
@@ -110,7 +110,8 @@ def positive_range(values: pd.Series) -> tuple[float, float]:
     for side in (values.iloc[peak::-1], values.iloc[peak:]):
         x, y = side.index.to_numpy(), side.to_numpy()
         after = int(np.argmax(y <= 0))
-        ends.append(np.interp(0, y[[after, after - 1]], x[[after, after - 1]]) if after else x[-1])
+        around = [after, after - 1]
+        ends.append(np.interp(0, y[around], x[around]) if after else math.nan)
     return float(ends[0]), float(ends[1])
 
 

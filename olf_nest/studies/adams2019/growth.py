@@ -26,7 +26,7 @@ from olf_nest.theory.adams import (
 )
 from olf_nest.theory.adams.cortex import check_sizes
 from olf_nest.theory.adams.kernels import Array
-from olf_nest.theory.adams.settings import CODE, MOST_CELLS
+from olf_nest.theory.adams.settings import MOST_CELLS
 
 Measure = Callable[[AdamsNetwork], Mapping[str, float]]
 Describe = Callable[[AdamsNetwork], Tables]
@@ -41,7 +41,7 @@ _NEAR_TARGET = 1.5
 
 class GrowthSettings(AdamsSettings):
     networks: int = setting(3, "Networks to grow, each from its own seed.", ge=1)
-    steps: int = setting(40_000, "Steps of birth and death.", source=CODE, ge=1)
+    steps: int = setting(40_000, "Steps of birth and death; the authors advise 40,000.", ge=1)
     snapshots: int = setting(
         20,
         "Times at which a network is measured and saved. The summary is the mean over those in the "

@@ -30,9 +30,7 @@ def run(settings: ProtocolSettings, context: Context) -> Result:
 
     def measure(network: AdamsNetwork) -> dict[str, float]:
         lateral, top_down = wiring_selectivity(network, odors.training)
-        state = network.steady_state(pair)
-        before, after = input_rates(network, pair), state.mitral_rate
-        cortical = state.cortical_rate[:, : network.odor_cells]
+        before, after = input_rates(network, pair), network.steady_state(pair).mitral_rate
         return {
             "selectivity_lateral": lateral,
             "selectivity_top_down": top_down,
@@ -41,7 +39,6 @@ def run(settings: ProtocolSettings, context: Context) -> Result:
             "fisher_learned": optimal_fisher(*after),
             "correlation_input": pattern_correlation(*before),
             "correlation_learned": pattern_correlation(*after),
-            "cortical_active_fraction": (cortical > settings.cortex.max_rate / 2).mean(),
         }
 
     return growth.finish(settings, odors, growth.grow(settings, odors, context, measure))

@@ -4,6 +4,7 @@ from array import array
 from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -48,8 +49,8 @@ class Evolution:
         self.cells_born = network.granule_cells
         self.controlling = False  # whether the count has come near enough for g to be adjusted
         self.solver = network.solver(training)
-        self.records = {"granule_cells": array("q"), "inhibition": array("d")}
-        self.records["integrated"] = array("b")
+        kinds = {"granule_cells": "q", "inhibition": "d", "integrated": "b"}
+        self.records: dict[str, Any] = {name: array(kind) for name, kind in kinds.items()}
         self._network, self._granules = network, network.granules
         self._runaway_inhibition = _runaway_inhibition(network, training)
 

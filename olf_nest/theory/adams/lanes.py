@@ -7,10 +7,11 @@ find this form by itself. Arrays are C-ordered with shape (rows, 4), and rows ar
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic, models, register_model
+from numba import extending, types
+from numba.extending import models, register_model
 
 LANES = 4
+intrinsic: Any = extending.intrinsic  # its stubs do not know that callers omit the first argument
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _ROWS = types.Array(types.float64, 2, "C")
 

@@ -13,8 +13,12 @@ class BulbSettings(Settings):
     feedback_weight: float = setting(
         3.0, "Weight of a cortical synapse on a granule cell, w_GC.", source=PAPER, ge=0
     )
-    mitral_partners: int = setting(16, "Mitral cells of each granule cell.", source=PAPER, ge=1)
-    cortical_partners: int = setting(2, "Cortical cells of each granule cell.", source=PAPER, ge=0)
+    mitral_partners: int = setting(
+        16, "Mitral cells of each granule cell.", source=PAPER, ge=1, le=500
+    )
+    cortical_partners: int = setting(
+        2, "Cortical cells of each granule cell.", source=PAPER, ge=0, le=500
+    )
 
 
 class CortexSettings(Settings):

@@ -81,33 +81,31 @@ class Solver:
     def settle(self, granules: Granules, tolerance: float) -> None:
         """Follow the dynamics from the present state until they rest."""
         self._granule = np.empty((len(self._x), len(granules.mitral), LANES))
-        dt = 1 / self.fastest_rate(granules)
-        steps = math.ceil(min(self._settings.solver.max_time / dt, _MOST_EULER_STEPS))
-        for group in zip(self._drive, self._x, self._granule, strict=True):
-            left = kernels.integrate(self._equations, *granules, *group, dt, steps, tolerance)
-            if not left < tolerance:
-                raise SimulationError(
-                    f"No steady state: after {steps * dt:.3g} time constants, activity still "
-                    f"changes by {left:.2g} in each (tolerance {tolerance:g}). Raise "
-                    "solver.max_time if the network is slow; if it oscillates, lower "
-                    "bulb.feedback_weight or the cortical weights."
-                )
+        for group in range(len(self._x)):
+            self._integrate(group, granules, tolerance)
 
     def track(self, granules: Granules, tolerance: float) -> bool:
         """Follow the steady states through a small change of wiring.
 
-        Newton steps do this 100 times faster than `settle`. Returns False if they could not.
+        Newton steps do this far faster than `settle`, which takes over where they fail. Returns
+        False if it had to.
         """
+        groups, cells, _ = self._x.shape
         if self.inverses is None:
-            self.inverses = self._invert(granules)
-        if self.inverses is not None:
-            self._granule = np.empty((len(self._x), len(granules.mitral), LANES))
-            groups = zip(self._drive, self._x, self._granule, self.inverses, strict=True)
-            if all(kernels.correct(self._equations, *granules, *g, tolerance) >= 0 for g in groups):
-                return True
-        self.inverses = None
-        self.settle(granules, tolerance)
-        return False
+            self.inverses = np.full((groups, LANES, cells, cells), np.nan, np.float32)
+        self._granule = np.empty((groups, len(granules.mitral), LANES))
+        tracked = True
+        for group, inverses in enumerate(self.inverses):
+            arrays = self._drive[group], self._x[group], self._granule[group]
+            stale = math.isnan(inverses[0, 0, 0])
+            usable = not stale or self._invert(group, granules, inverses)
+            if (
+                not usable
+                or kernels.correct(self._equations, *granules, *arrays, inverses, tolerance) < 0
+            ):
+                inverses[:], tracked = np.nan, False
+                self._integrate(group, granules, tolerance)
+        return tracked
 
     def fastest_rate(self, granules: Granules) -> float:
         """Gershgorin's bound on the Jacobian's eigenvalues, in any state."""
@@ -118,26 +116,37 @@ class Solver:
         gains = np.where(np.arange(self._onto_cortex.shape[1]) < m, 1, steepest)
         return 1 + max(granules.g * partners * each, (abs(self._onto_cortex) @ gains).max())
 
-    def _invert(self, granules: Granules) -> Array | None:
-        """Minus the inverse Jacobians here, or None if Newton steps would head for a saddle."""
-        eq, m, n = self._equations, self._mitral_cells, self._x.shape[1]
-        inverses = np.empty((len(self._x), LANES, n, n), np.float32)
-        granule = np.empty((len(granules.mitral), LANES))
-        for group, (drive, x) in enumerate(zip(self._drive, self._x, strict=True)):
-            kernels.change(eq, *granules, drive, x, granule)
-            for lane in range(LANES):
-                active = granule[:, lane] > eq.granule_threshold
-                mitral, cortical = granules.mitral[active], granules.cortical[active]
-                lateral = kernels.shared_cells(mitral, mitral, m, m)
-                top_down = eq.feedback_weight * kernels.shared_cells(mitral, cortical, m, n - m)
-                rate = cortical_rate(x[m:, lane], self._settings.cortex)
-                gains = np.r_[x[:m, lane] > 0, eq.slope * rate * (1 - rate / eq.max_rate)]
-                weights = np.block([[-granules.g * lateral, -granules.g * top_down]])
-                matrix = np.eye(n) - np.vstack([weights, self._onto_cortex]) * gains
-                if np.linalg.slogdet(matrix).sign <= 0:
-                    return None
-                inverses[group, lane] = np.linalg.inv(matrix)
-        return inverses
+    def _integrate(self, group: int, granules: Granules, tolerance: float) -> None:
+        dt = 1 / self.fastest_rate(granules)
+        steps = math.ceil(min(self._settings.solver.max_time / dt, _MOST_EULER_STEPS))
+        arrays = self._drive[group], self._x[group], self._granule[group]
+        left = kernels.integrate(self._equations, *granules, *arrays, dt, steps, tolerance)
+        if not left < tolerance:
+            raise SimulationError(
+                f"No steady state: after {steps * dt:.3g} time constants, activity still changes "
+                f"by {left:.2g} in each (tolerance {tolerance:g}). Raise solver.max_time if the "
+                "network is slow; if it oscillates, lower bulb.feedback_weight or the cortical "
+                "weights."
+            )
+
+    def _invert(self, group: int, granules: Granules, inverses: Array) -> bool:
+        """Fill in minus the inverse Jacobians here. False if Newton would head for a saddle."""
+        eq, m = self._equations, self._mitral_cells
+        x, granule = self._x[group], self._granule[group]
+        kernels.change(eq, *granules, self._drive[group], x, granule)
+        for lane in range(LANES):
+            active = granule[:, lane] > eq.granule_threshold
+            mitral, cortical = granules.mitral[active], granules.cortical[active]
+            lateral = kernels.shared_cells(mitral, mitral, m, m)
+            top_down = eq.feedback_weight * kernels.shared_cells(mitral, cortical, m, len(x) - m)
+            rate = cortical_rate(x[m:, lane], self._settings.cortex)
+            gains = np.r_[x[:m, lane] > 0, eq.slope * rate * (1 - rate / eq.max_rate)]
+            onto_mitral = -granules.g * np.hstack([lateral, top_down])
+            matrix = np.eye(len(x)) - np.vstack([onto_mitral, self._onto_cortex]) * gains
+            if np.linalg.slogdet(matrix).sign <= 0:
+                return False
+            inverses[lane] = np.linalg.inv(matrix)
+        return True
 
 
 def _to_lanes(rows: Array) -> Array:
