@@ -1,0 +1,168 @@
+"""`olf-nest validate`, on toy experiments whose verdicts are known, and on a real one."""
+
+import base64
+import json
+from pathlib import Path
+
+import pytest
+import toy_experiment as toy
+
+import olf_nest as olf
+from olf_nest.report.style import panels
+from olf_nest.running import catalogue
+from olf_nest.running.claims import Claim
+from olf_nest.running.validation import validate
+
+BOTH = ("quick", "paper")
+
+
+def claim(text, figure="Fig 1", scales=BOTH, key="gain", **rule):
+    return Claim(figure=figure, text=text, key=key, scales=scales, **rule)
+
+
+def experiment(name, gain, *claims):
+    scales = {scale: {"gain": gain} for scale in BOTH}
+    return toy.Toy(name=name, title=f"Gain {gain}", protocol="", scales=scales, claims=claims)
+
+
+@pytest.fixture
+def toys(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    listed = [
+        experiment("loop.ours", 1, claim("ours", above=0)),
+        experiment(
+            "paper.first",
+            2,
+            claim("holds", published=2, tolerance=0.1),
+            claim("a <b>|</b> fails", below=1, note="Known\nwhy."),
+            claim("large", scales=("paper",), above=1),
+            claim("absent", key="nothing", above=0),
+            claim("control", figure="our control", above=5),
+        ),
+        experiment("paper.second", 3, claim("second", above=2)),
+    ]
+    toys = {one.name: one for one in listed}
+    monkeypatch.setattr(catalogue, "experiment_names", lambda: list(toys))
+    monkeypatch.setattr(catalogue, "find_experiment", lambda name: toys[name])
+    monkeypatch.setattr("olf_nest.report.page.experiment_names", list)
+    return toys
+
+
+def verdicts(result):
+    return {row.text: row.reason or row.verdict for row in result.claims.itertuples()}
+
+
+def test_a_failing_experiment_loses_no_other_and_the_same_command_finishes_it(toys, cli):
+    Path("fault").write_text("1/1/1 kill\n3/1/0 input")
+    first = cli("validate", "--out", "out", "--threads", 1)
+    result = olf.load("out")
+    assert first.code == 1
+    assert "paper.second: not run. toy fault" in first.out
+    assert verdicts(result) == {
+        "ours": "stopped by an error",
+        "holds": "held",
+        "a <b>|</b> fails": "failed",
+        "large": "needs paper scale",
+        "absent": "not measured",
+        "control": "failed",
+        "second": "not run",
+    }
+    counts = [f"claims_{word}" for word in ("total", "held", "failed", "not_judged")]
+    assert [result.summary[key] for key in counts] == [7, 1, 2, 4]
+    assert [result.summary[f"published_{key}"] for key in counts] == [5, 1, 1, 3]
+    assert [result.summary[f"own_{key}"] for key in counts] == [2, 0, 1, 1]
+
+    Path("fault").unlink()
+    second = cli("validate", "--out", "out", "--threads", 1)
+    assert second.code == 0
+    assert "Published claims: 2 of 5 held, 1 failed, 2 not judged." in second.out
+    assert toy.done() == [f"{gain}/1/{task}" for gain in (1, 2, 3) for task in range(3)]
+
+    Path("out/runs/paper.second/summary.json").write_text("{")
+    assert "--force --only paper.second" in cli("validate", "--out", "out").out
+    again = validate("out", only="paper.second", force=True, threads=1)
+    assert verdicts(again) == {"second": "held"}
+    assert len(toy.done()) == 12
+
+
+def test_collected_results_meet_todays_claims_and_settings(toys):
+    for name in toys:
+        olf.run(name, scale="paper", out=f"results/{name}")
+    toys["paper.second"] = experiment("paper.second", 3, claim("stricter", above=4))
+    toys["loop.ours"] = experiment("loop.ours", 1.5, claim("ours", above=0))
+    Path("done.log").unlink()
+    found = verdicts(validate("out", collect="results"))
+    assert (found["large"], found["stricter"]) == ("held", "failed")
+    assert found["ours"] == "changed settings"
+    assert not Path("done.log").exists()
+
+
+@pytest.mark.parametrize(
+    ("how", "reason"),
+    [
+        ({"scale": "quick"}, "another scale"),
+        ({"scale": "paper", "seed": 2}, "another seed"),
+        ({"scale": "paper", "settings": {"gain": 9}}, "changed settings"),
+    ],
+)
+def test_a_result_of_another_run_is_not_judged(toys, how, reason):
+    olf.run("paper.second", out="results/other", **how)
+    result = validate("out", collect="results", only="paper")
+    assert verdicts(result)["second"] == reason
+    assert result.summary["claims_not_judged"] == result.summary["claims_total"] == 6
+    olf.run("paper.second", scale="paper", out="results/deep/own")
+    assert verdicts(validate("out", collect="results"))["second"] == "held"
+
+
+def test_of_two_results_the_later_counts_even_if_it_is_worse(toys):
+    for folder, gain, year in (("a", 0, 2031), ("b", 3, 2030)):
+        result = olf.run("paper.second", scale="paper")
+        record = result.run | {"started": f"{year}-01-01T00:00:00+00:00"}
+        olf.Result(result.tables, {"gain": gain}, record).save(f"results/{folder}")
+    assert verdicts(validate("out", collect="results"))["second"] == "failed"
+
+
+def test_the_page_holds_the_plots_and_the_markdown_names_no_path(toys, tmp_path):
+    figure, _ = panels(caption="Rates <i> & more", size=(1, 1))
+    olf.run("paper.first", scale="paper").save("results/first", figures={"rates": figure})
+    olf.run("paper.second", out="results/second")
+    validate("out", collect=tmp_path / "results")
+    page, text = (Path("out", name).read_text() for name in ("report.html", "scorecard.md"))
+    assert base64.b64encode(Path("results/first/figures/rates.png").read_bytes()).decode() in page
+    assert "Rates &lt;i&gt; &amp; more" in page
+    assert "<b>" not in page
+    assert "| paper.first | Gain 2 | 2 | 1 | 1 |" in text
+    assert r"| paper.first | Fig 1 | a \<b>\|\</b> fails | < 1 | 2 | Known why. |" in text
+    assert "| paper.second | Fig 1 | second | another scale |" in text
+    assert str(tmp_path) not in text
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--out", "new", "--only", "paper.frist"], "Did you mean 'paper.first'"),
+        (["--out", "new", "--scale", "large"], "Unknown scale"),
+        (["--out", "new", "--workers", 0], "workers must be"),
+        (["--out", "new", "--from", "nowhere"], "holds no result"),
+        (["--out", "results", "--force"], "holds other files"),
+        (["--out", "results/one", "--force"], "holds other files"),
+        (["--out", "card"], "collected at paper scale"),
+    ],
+)
+def test_bad_input_is_refused_before_any_work(toys, cli, arguments, message):
+    olf.run("loop.ours", scale="paper", out="results/one")
+    validate("card", collect="results")
+    before = {path: path.is_file() and path.read_bytes() for path in Path().rglob("*")}
+    answer = cli("validate", *arguments)
+    assert answer.code == 2
+    assert message in answer.err
+    assert before == {path: path.is_file() and path.read_bytes() for path in Path().rglob("*")}
+
+
+def test_a_real_experiment_gets_the_verdicts_of_its_own_run(tmp_path):
+    name = "craft2023.rate-model"
+    result = validate(tmp_path / "out", only=name, threads=1)
+    own = json.loads((tmp_path / "out" / "runs" / name / "run.json").read_text())["claims"]
+    assert list(result.claims.verdict) == [one["verdict"] for one in own]
+    assert result.summary["published_claims_held"] > 0
+    assert len(result.plots) == len(list((tmp_path / "out").rglob("*.png"))) > 0
