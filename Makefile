@@ -18,6 +18,15 @@ lint: .venv/.installed-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+bench: .venv/.installed .venv-bench/.installed
+	$(BIN)/python benchmarks/compare.py --brian-python .venv-bench/bin/python $(ARGS)
+
+# Apart from .venv, because Brian2 2.9 does not import under the newest NumPy.
+.venv-bench/.installed:
+	$(PYTHON) -m venv .venv-bench
+	.venv-bench/bin/python -m pip install --quiet 'brian2==2.9.*' 'numpy<2.3'
+	@touch $@
+
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
 	  { echo "olf-nest needs Python 3.11 or newer. Name one: make PYTHON=python3.12"; exit 2; }

@@ -41,6 +41,7 @@ if TYPE_CHECKING:
     from olf_nest.progress import showing_progress as showing_progress
     from olf_nest.running.decoding import decode as decode
     from olf_nest.running.runner import run as run
+    from olf_nest.running.validation import validate as validate
     from olf_nest.stimuli.measured import OdorTableSettings as OdorTableSettings
     from olf_nest.stimuli.measured import measured_odors as measured_odors
     from olf_nest.stimuli.odors import feedback as feedback
@@ -71,6 +72,7 @@ _EXPORTS = {
     "progress": ("showing_progress",),
     "running.decoding": ("decode",),
     "running.runner": ("run",),
+    "running.validation": ("validate",),
     "stimuli.measured": ("OdorTableSettings", "measured_odors"),
     "stimuli.odors": ("feedback", "odor"),
     "stimuli.patterns": ("OdorPattern",),

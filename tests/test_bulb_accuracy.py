@@ -3,14 +3,10 @@
 import numpy as np
 import pytest
 from references import kersen
+from references.kersen import matrix
 
 import olf_nest as olf
 from olf_nest.analysis.spikes import select
-
-
-def matrix(traces, population, variable):
-    own = select(traces, population=population)
-    return own.pivot(index="time_ms", columns="cell", values=variable).to_numpy()
 
 
 def fired(spikes, population, shape):
@@ -36,19 +32,9 @@ def test_tolerance_zero_gives_the_per_synapse_traces_and_spikes(drive, delay_ms)
     ]
     result = olf.simulate(bulb, odor, duration_ms=250, record=record)
 
-    # The reference gets the random input that NEST drew, and nothing else of its run.
-    noise = np.column_stack([matrix(result.traces, p, "xi")[:, 0] for p in ("mitral", "granule")])
-    events = np.diff(matrix(result.traces, "mitral", "sensory_events"), axis=0, prepend=0) > 0
-    synapse = matrix(result.traces, "mitral", "hit").astype(int)
-    assert events.any() == (drive == "poisson")
-    expected = kersen.simulate(
-        bulb,
-        2500,
-        injected(odor),
-        delay=round(delay_ms / kersen.DT),
-        hits=lambda step: (np.flatnonzero(events[step]), synapse[step, events[step]]),
-        noise=noise,
-    )
+    assert (result.traces.sensory_events.max() > 0) == (drive == "poisson")
+    drawn = kersen.random_input(result.traces)
+    expected = kersen.simulate(bulb, 2500, injected(odor), delay=round(delay_ms / 0.1), **drawn)
 
     for population, voltages in (("mitral", expected.mitral_v), ("granule", expected.granule_v)):
         spikes = expected.fired[population]

@@ -85,6 +85,18 @@ def connect_cells(nest: Any, circuit: Circuit, first: Mapping[str, int], models:
                 if len(chunk.source):
                     _connect(projection, chunk, first, circuit.step_ms)
                     advance(len(chunk.source))
+    share_delays(nest, circuit)
+
+
+def share_delays(nest: Any, circuit: Circuit) -> None:
+    """Make the ranks agree on the shortest delay at NEST's next look at it.
+
+    Until its first step, NEST works that out anew at each Prepare or query of the kernel, and asks
+    the other ranks only if this one has connected since. Ranks that differ in either way hang.
+    """
+    if world().size > 1 and any(circuit.sizes.values()):
+        one, none = nest.NodeCollection([1]), {"rule": "fixed_indegree", "indegree": 0}
+        nest.Connect(one, one, none, {"synapse_model": "olf_synapse"})
 
 
 def _connect(

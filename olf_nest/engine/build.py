@@ -61,64 +61,80 @@ def model_sources(own: Iterable[str | Path] = ()) -> dict[str, Path]:
     return sources
 
 
+class _Recipe:
+    """The cache entries that make up one module."""
+
+    def __init__(self, names: Iterable[str] | None, own: Iterable[str | Path], cpu: str) -> None:
+        self.sources, self.cpu, self.nest = model_sources(own), cpu, find_nest()
+        self.names = sorted(set(self.sources if names is None else names))
+        for name in self.names:
+            if name not in self.sources:
+                raise unknown("model", name, self.sources)
+        self.compiler = self.nest.compiler()
+        tools = [*self.compiler, *_COMMON, platform.machine(), sys.platform]
+        self.generated = {n: _generated_entry(path, "lean") for n, path in self.sources.items()}
+        self.kernels = {
+            name: entry(f"{name}-{cpu}", [folder.name, *CPU_FLAGS[cpu], *tools])
+            for name, folder in self.generated.items()
+        }
+        files = [*_files("runtime"), resource("nestml_models") / "templates" / "kernel.h"]
+        abi = [self.nest.config, str(self.nest.old_string_abi)]
+        self.runtime = entry("runtime", [*files, *abi, *tools])
+        # A module with all the models, as `olf-nest build` makes it, serves any circuit.
+        everything = self._module_entry(sorted(self.sources))
+        self.module = everything if everything.is_dir() else self._module_entry(self.names)
+        # NEST and the system's loader would serve an older library of the same name.
+        self.library = f"olf_{self.module.name.removeprefix('module-')}.so"
+
+    def make(self, folder: Path) -> None:
+        with ThreadPoolExecutor(min(usable_cores(), 4)) as pool:
+            jobs = [pool.submit(ensure, self.runtime, self._compile_runtime)]
+            jobs += [pool.submit(self._build_model, name) for name in self.names]
+            for job in jobs:
+                job.result()
+        (folder / "models.cpp").write_text(_model_list(self.names))
+        kernels = (self.kernels[name] / "kernel.o" for name in self.names)
+        inputs = map(str, (folder / "models.cpp", self.runtime / "runtime.o", *kernels))
+        _compile(self.compiler, [*link_flags(), *inputs, "-o", str(folder / self.library)])
+        described = [json.loads((self.generated[n] / "model.json").read_text()) for n in self.names]
+        (folder / "models.json").write_text(json.dumps(described))
+
+    def _module_entry(self, names: list[str]) -> Path:
+        return entry("module", [self.runtime.name, *(self.kernels[name].name for name in names)])
+
+    def _compile_runtime(self, folder: Path) -> None:
+        source = resource("nestml_models") / "runtime" / "runtime.cpp"
+        flags = [*self.nest.flags(), "-idirafter", str(source.parent)]
+        _compile(self.compiler, [*flags, "-c", str(source), "-o", str(folder / "runtime.o")])
+
+    def _build_model(self, name: str) -> None:
+        def compile_kernel(folder: Path) -> None:
+            source, output = self.generated[name] / f"{name}.cpp", folder / "kernel.o"
+            _compile(self.compiler, [*CPU_FLAGS[self.cpu], "-c", str(source), "-o", str(output)])
+
+        ensure(self.generated[name], partial(_generate, "lean", self.sources[name]))
+        ensure(self.kernels[name], compile_kernel)
+
+
+def require_buildable(names: Iterable[str]) -> None:
+    """Raise if these models are not in the cache and cannot be compiled here."""
+    recipe = _Recipe(names, (), cpu_level())
+    if not recipe.module.is_dir():
+        require_compiler(recipe.compiler)
+
+
 def build_module(
     names: Iterable[str] | None = None, own: Iterable[str | Path] = (), cpu: str | None = None
 ) -> Module:
     """The module with these models (default: all), compiled if the cache lacks it."""
-    sources = model_sources(own)
-    chosen = sorted(set(sources if names is None else names))
-    for name in chosen:
-        if name not in sources:
-            raise unknown("model", name, sources)
-    nest, cpu = find_nest(), cpu or cpu_level()
-    compiler = nest.compiler()
-    tools = [*compiler, *_COMMON, platform.machine(), sys.platform]
-    generated = {name: _generated_entry(source, "lean") for name, source in sources.items()}
-    kernels = {
-        name: entry(f"{name}-{cpu}", [folder.name, *CPU_FLAGS[cpu], *tools])
-        for name, folder in generated.items()
-    }
-    runtime_files = [*_files("runtime"), resource("nestml_models") / "templates" / "kernel.h"]
-    runtime = entry("runtime", [*runtime_files, nest.config, str(nest.old_string_abi), *tools])
-    # A module with all the models, as `olf-nest build` makes it, serves any circuit.
-    module = entry("module", [runtime.name, *(kernels[name].name for name in sorted(sources))])
-    if not module.is_dir():
-        module = entry("module", [runtime.name, *(kernels[name].name for name in chosen)])
-    # NEST and the system's loader would serve an older library of the same name.
-    library = f"olf_{module.name.removeprefix('module-')}.so"
-
-    def compile_runtime(folder: Path) -> None:
-        source = resource("nestml_models") / "runtime" / "runtime.cpp"
-        flags = [*nest.flags(), "-idirafter", str(source.parent)]
-        _compile(compiler, [*flags, "-c", str(source), "-o", str(folder / "runtime.o")])
-
-    def compile_kernel(name: str, folder: Path) -> None:
-        source = generated[name] / f"{name}.cpp"
-        _compile(compiler, [*CPU_FLAGS[cpu], "-c", str(source), "-o", str(folder / "kernel.o")])
-
-    def build_model(name: str) -> None:
-        ensure(generated[name], partial(_generate, "lean", sources[name]))
-        ensure(kernels[name], partial(compile_kernel, name))
-
-    def link(folder: Path) -> None:
-        with ThreadPoolExecutor(min(usable_cores(), 4)) as pool:
-            jobs = [pool.submit(ensure, runtime, compile_runtime)]
-            jobs += [pool.submit(build_model, name) for name in chosen]
-            for job in jobs:
-                job.result()
-        (folder / "models.cpp").write_text(_model_list(chosen))
-        objects = [runtime / "runtime.o", *(kernels[name] / "kernel.o" for name in chosen)]
-        inputs = [str(path) for path in (folder / "models.cpp", *objects)]
-        _compile(compiler, [*link_flags(), *inputs, "-o", str(folder / library)])
-        described = [json.loads((generated[name] / "model.json").read_text()) for name in chosen]
-        (folder / "models.json").write_text(json.dumps(described))
-
-    if not module.is_dir():
-        require_compiler(compiler)
+    recipe = _Recipe(names, own, cpu or cpu_level())
+    if not recipe.module.is_dir():
+        require_compiler(recipe.compiler)
         with stage("Compiling the models (once)"):
-            ensure(module, link)
-    described = json.loads((module / "models.json").read_text())
-    return Module(module / library, {m["name"]: ModelDescription(**m) for m in described})
+            ensure(recipe.module, recipe.make)
+    described = json.loads((recipe.module / "models.json").read_text())
+    models = {model["name"]: ModelDescription(**model) for model in described}
+    return Module(recipe.module / recipe.library, models)
 
 
 def build_stock_module(source: str | Path) -> Path:

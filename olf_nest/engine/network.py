@@ -125,8 +125,9 @@ def instantiate(
             (trace, trace.attach(nest, circuit, nodes[trace.population], delay_ms))
             for trace in traces
         ]
-        nest.Prepare()
-        nest.Cleanup()
+        if world().size == 1:  # ranks prepare in their first trial: see share_delays
+            nest.Prepare()
+            nest.Cleanup()
     Network._latest = Network(runner, nodes, threads)
     return Network._latest
 

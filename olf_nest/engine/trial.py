@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from olf_nest.circuits.circuit import Circuit, whole_steps
 from olf_nest.cluster.ranks import world
-from olf_nest.engine.assembly import Models, check_variables, synapse_type
+from olf_nest.engine.assembly import Models, check_variables, share_delays, synapse_type
 from olf_nest.engine.bridge import Bridge
 from olf_nest.engine.traces import Trace
 from olf_nest.errors import InputError, SimulationError
@@ -67,9 +67,11 @@ class TrialRunner:
         stride = max(1, round(_CHECK_EVERY_MS / step_ms))
         stops = sorted({*range(stride, steps, stride), *(s for s in changes if s < steps), steps})
         self._set_gains(stimulus)
+        start = self._now()  # not between Prepare and Run: see share_delays
+        if start == 0:
+            share_delays(nest, self.circuit)
         nest.Prepare()
         try:
-            start = self._now()
             self._start(stimulus, seed)
             done = 0
             for stop in stops:

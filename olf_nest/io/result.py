@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from olf_nest.cluster.ranks import launched
 from olf_nest.errors import InputError
 from olf_nest.io import stored
 
@@ -74,6 +75,8 @@ class Result:
         from olf_nest.report.page import write_report
 
         folder = Path(folder)
+        if self.run.get("ranks", 1) > 1 and launched().rank:
+            return folder  # every rank holds the same result, and rank 0 writes it
         with stored.whole_folder(folder, marker=MARKER, force=force) as draft:
             write_tables(self.tables, draft)
             stored.write_json(draft / "summary.json", _storable(self.summary))

@@ -21,17 +21,26 @@ PAGES.filters["number"] = format_number
 
 def write_report(result: Result, folder: Path, figures: Mapping[str, Figure] | None = None) -> Path:
     """Write `figures/*.png` and `report.html` into `folder`, and return the page's path."""
+    page = folder / "report.html"
+    if result.run.get("command") == "validate":
+        from olf_nest.report.scorecard import scorecard_page
+
+        text = scorecard_page(result)
+    else:
+        text = _result_page(result, folder, figures)
+    with whole_file(page) as draft:
+        draft.write_text(text, encoding="utf-8")
+    return page
+
+
+def _result_page(result: Result, folder: Path, figures: Mapping[str, Figure] | None) -> str:
     shown = []
     for name, figure in (_own_figures(result) if figures is None else figures).items():
         path = folder / "figures" / f"{re.sub(r'[^A-Za-z0-9_-]', '_', name)}.png"
         with whole_file(path) as draft:
             figure.savefig(draft, dpi=120)
         shown.append({"name": name, "caption": figure.get_label(), "source": embedded(path)})
-    page = folder / "report.html"
-    template = PAGES.get_template("report.html.j2")
-    with whole_file(page) as draft:
-        draft.write_text(template.render(result=result, figures=shown), encoding="utf-8")
-    return page
+    return PAGES.get_template("report.html.j2").render(result=result, figures=shown)
 
 
 def embedded(png: Path) -> str:

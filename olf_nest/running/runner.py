@@ -23,7 +23,7 @@ from olf_nest.progress import showing_progress, stage
 from olf_nest.provenance import peak_memory_mb, phase, phase_clock, versions
 from olf_nest.running.catalogue import Request, make_request
 from olf_nest.running.context import Context
-from olf_nest.running.sizing import require_room, threads_of_worker
+from olf_nest.running.sizing import require_room, require_toolchain, threads_of_worker
 
 SPREADS = ("network", "tasks")
 _NO_NETWORK = (
@@ -170,6 +170,7 @@ def _check_layout(request: Request, threads: int | None, workers: int, spread: s
             "a NEST with MPI (`make mpi`); to share out the trials, add --spread tasks."
         )
     require_room([request], workers)
+    require_toolchain(request)
     return threads
 
 

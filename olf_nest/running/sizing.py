@@ -31,6 +31,15 @@ def require_room(requests: Iterable[Request], workers: int) -> None:
         require_memory(needed, f"A run on {workers} workers", "Use fewer workers.")
 
 
+def require_toolchain(request: Request) -> None:
+    """Refuse a run that would grow its network and only then miss the compiler."""
+    size = footprint(request)
+    if size is not None:
+        from olf_nest.engine.build import require_buildable
+
+        require_buildable(size.cells)
+
+
 def threads_of_worker(threads: int | None, workers: int) -> int:
     """`threads`, or else each worker's share of the cores."""
     if not isinstance(workers, Integral) or not 1 <= workers <= _WORKER_LIMIT:

@@ -57,6 +57,24 @@ def sniff(time_ms, phase):
     return 0.5 + 0.25 * (np.sin(2 * np.pi * 6 * time_ms / 1000 - phase) + 1)
 
 
+def matrix(traces, population, variable):
+    """A recorded variable as [step, cell]."""
+    own = traces[traces.population == population]
+    return own.pivot(index="time_ms", columns="cell", values=variable).to_numpy()
+
+
+def random_input(traces):
+    """The noise and the sensory events that NEST drew, and nothing else of its run."""
+    noise = np.column_stack([matrix(traces, name, "xi")[:, 0] for name in ("mitral", "granule")])
+    events = np.diff(matrix(traces, "mitral", "sensory_events"), axis=0, prepend=0) > 0
+    synapse = matrix(traces, "mitral", "hit").astype(int)
+
+    def hits(step):
+        return np.flatnonzero(events[step]), synapse[step, events[step]]
+
+    return {"noise": noise, "hits": hits}
+
+
 def simulate(circuit, steps, current, *, delay=0, hits=None, noise=None, as_published=None):
     """`current(step)` is injected and `hits(step)` indexes the sensory synapses that get an event.
 

@@ -1,9 +1,12 @@
 """The circuit and the odors that the loop's experiments share."""
 
+from typing import Self
+
 import numpy as np
+from pydantic import model_validator
 
 from olf_nest.circuits.bulb import BulbSettings, bulb
-from olf_nest.circuits.circuit import Circuit
+from olf_nest.circuits.circuit import Circuit, whole_steps
 from olf_nest.circuits.footprint import Footprint
 from olf_nest.circuits.loop import LoopSettings, loop
 from olf_nest.circuits.piriform import PiriformSettings, piriform
@@ -19,6 +22,15 @@ class LoopCircuitSettings(Settings):
     bulb: BulbSettings = BulbSettings()
     cortex: PiriformSettings = PiriformSettings()
     loop: LoopSettings = LoopSettings()
+
+    @model_validator(mode="after")
+    def _delays_on_the_grid(self) -> Self:
+        if not all(whole_steps(ms, self.bulb.step_ms) for ms in (self.loop.delay_ms, 1.0)):
+            raise ValueError(
+                f"loop.delay_ms ({self.loop.delay_ms}) and the cortex's delay of 1 ms must each be "
+                f"a multiple of bulb.step_ms ({self.bulb.step_ms})."
+            )
+        return self
 
 
 class OdorSettings(OdorTableSettings):

@@ -2,16 +2,13 @@
 
 from functools import cache
 from itertools import product
-from typing import Self
 
 import numpy as np
 import pandas as pd
-from pydantic import model_validator
 
 from olf_nest.analysis.similarity import similarity_between_labels
 from olf_nest.analysis.spectrum import lfp_spectrum, peak_frequency
 from olf_nest.analysis.spikes import select, trial_counts
-from olf_nest.circuits.circuit import whole_steps
 from olf_nest.engine.network import Network, instantiate
 from olf_nest.errors import InputError
 from olf_nest.io.joining import Tables
@@ -39,12 +36,6 @@ class ProtocolSettings(LoopCircuitSettings):
     sniff_hz: float = setting(6.0, "Sniff rate.", unit="Hz", source="Kersen 2022", ge=0.5, le=20)
     drive: Drive = setting("poisson", "Sensory synapses ('poisson') or a sinusoidal 'current'.")
     odors: OdorSettings = OdorSettings()
-
-    @model_validator(mode="after")
-    def _steps_fit(self) -> Self:
-        if not whole_steps(1.0, self.bulb.step_ms):
-            raise ValueError("bulb.step_ms must divide 1 ms, the cortex's delay.")
-        return self
 
     @property
     def odor_ms(self) -> int:

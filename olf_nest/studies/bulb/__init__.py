@@ -1,0 +1,1 @@
+"""Experiments on the anatomical bulb alone that belong to no paper."""
