@@ -49,7 +49,7 @@ def small_loop():
     return result
 
 
-def mpirun(ranks, *command, limit_s=400, **variables):
+def mpirun(ranks, *command, limit_s=240, **variables):
     """The limit only ends a job that hangs."""
     launcher = ["mpirun", "--oversubscribe", "--bind-to", "none", "--timeout", str(limit_s)]
     return subprocess.run(
