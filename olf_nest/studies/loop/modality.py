@@ -23,7 +23,7 @@ from olf_nest.running.context import Context
 from olf_nest.settings import setting
 from olf_nest.stimuli.modality import MODALITIES, RESTING_LEVEL, modality_level, orthonasal_level
 from olf_nest.stimuli.odors import odor
-from olf_nest.stimuli.stimulus import Stimulus
+from olf_nest.stimuli.stimulus import Stimulus, Values
 from olf_nest.studies.loop import setup
 from olf_nest.studies.loop.modality_figures import POPULATIONS
 from olf_nest.studies.loop.modality_figures import figures as figures
@@ -97,7 +97,7 @@ def modality_stimulus(loop: Circuit, modality: str, window_ms: int, seed: int) -
     starts = np.arange(0, window_ms, _HOLD_MS)
     levels = modality_level(modality, starts + _HOLD_MS / 2)
     shares = (levels - RESTING_LEVEL) / (_PEAK_LEVEL - RESTING_LEVEL)
-    changes = {
+    changes: dict[float, Values] = {
         SETTLE_MS + start: {"mitral": {"odor_rate_hz": background + share * (full - background)}}
         for start, share in zip(starts.tolist(), shares, strict=True)
     }
@@ -163,7 +163,7 @@ def _rats(settings: ProtocolSettings, seed: int) -> pd.DataFrame | None:
 
 def _summary(decoding: pd.DataFrame) -> dict[str, float]:
     """Keys that begin with static_ are without depression. A change is from no drug."""
-    measures = {}
+    measures: dict[str, pd.Series] = {}
     for (depression, prefix), name in product(((True, ""), (False, "static_")), POPULATIONS):
         own = select(decoding, depression=depression, population=name)
         accuracy = {drug: by_network(own, "accuracy", drug=drug) for drug in DRUGS}

@@ -126,7 +126,7 @@ def _network(settings: ProtocolSettings, seed: int, threads: int) -> Tables:
             course = {"time_ms": times_ms, "information_nats": information, "floor_nats": floor}
             courses.append(pd.DataFrame(labels | course))
             agents = discriminate(first, second, times_ms, seed=seed).drop(columns="agent")
-            chance = [discriminate(*pair, times_ms, agents=1, seed=seed) for pair in mixed]
+            chance = [discriminate(a, b, times_ms, agents=1, seed=seed) for a, b in mixed]
             rows.append(
                 labels
                 | agents.mean().to_dict()
