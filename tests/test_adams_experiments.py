@@ -63,7 +63,7 @@ def test_an_interrupted_run_resumes_within_a_network(tmp_path, monkeypatch):
     monkeypatch.setattr(Evolution, "_take_step", interrupted_once)
     with pytest.raises(KeyboardInterrupt):
         run("adams2019.structure", settings, out=out)
-    with pytest.raises(InputError, match="unfinished work"):
+    with pytest.raises(InputError, match="feedback_weight"):
         run("adams2019.structure", settings | {"bulb.feedback_weight": 1}, out=out)
     run("adams2019.structure", settings, out=out)
     resumed = load(out)
@@ -79,6 +79,15 @@ def test_a_weight_that_runs_away_is_left_out_with_a_note():
     result = run("adams2019.feedback-strength", TINY | {"feedback_weights": [1, 100]})
     assert result.summary["strongest_weight"] == 1
     assert "weight of 100, 1 of 1 networks are left out" in " ".join(result.run["notes"])
+
+
+@pytest.mark.parametrize(("second", "noted"), [(1.8, None), (0.3, "context 'c2'")])
+def test_a_context_that_the_cortex_fails_to_learn_is_noted(second, noted):
+    training = [{"centers": [25], "context": "c1"}] * 2
+    training += [{"centers": [75], "context": "c2", "amplitude": second}] * 2
+    notes = run("adams2019.context", TINY | {"steps": 1, "training": training}).run["notes"]
+    found = [note.split(" about ")[1].split(":")[0] for note in notes if "learned nothing" in note]
+    assert found == ([noted] if noted else [])
 
 
 def test_the_range_of_a_curve_is_interpolated():

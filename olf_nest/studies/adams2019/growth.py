@@ -24,7 +24,6 @@ from olf_nest.theory.adams import (
     naive_network,
     save_checkpoint,
 )
-from olf_nest.theory.adams.cortex import check_sizes
 from olf_nest.theory.adams.kernels import Array
 from olf_nest.theory.adams.settings import MOST_CELLS
 
@@ -74,8 +73,29 @@ def prepare_odors(settings: GrowthSettings, context: Context, *probes: Odor) -> 
     odors = read_odors(
         settings.training, probes, settings.odors, settings.mitral_cells, context.seed
     )
-    check_sizes(odors.training, settings)
+    naive = naive_network(odors.training, settings.model, seed=_seed(context, 0))
+    if unlearned := _unlearned(naive, odors.training):
+        odors.notes.append(
+            f"The cortex has learned nothing about {unlearned}: the odors drive its cells too "
+            "weakly or too seldom. Raise cortex.mitral_weight, or lower hebbian.decay."
+        )
     return odors
+
+
+def _seed(context: Context, network: int) -> int:
+    return derive_seed(context.seed, "network", network)
+
+
+def _unlearned(network: AdamsNetwork, training: Sequence[Scene]) -> str:
+    """What has no synapse onto the cortical odor cells, in words."""
+    cortex, odor_cells = network.settings.cortex, network.odor_cells
+    sources = network.recurrent_weights[:odor_cells].any(axis=0)
+    if not sources.any():
+        return "the odors"
+    linked = sources[odor_cells:].reshape(-1, cortex.cells_per_context).any(axis=1)
+    used = {scene.context for scene in training}
+    missing = (c for c, own in zip(cortex.contexts, linked, strict=True) if c in used and not own)
+    return " or ".join(f"context '{name}'" for name in missing)
 
 
 def snapshots(
@@ -86,7 +106,7 @@ def snapshots(
     advance: Callable[[Evolution, int], object] = Evolution.advance,
 ) -> Iterator[Evolution]:
     """Grow one network, pausing at each snapshot. An interrupted run resumes from the last."""
-    seed = derive_seed(context.seed, "network", network)
+    seed = _seed(context, network)
     evolution = Evolution(naive_network(training, settings.model, seed=seed), training, seed=seed)
     folder = context.scratch("checkpoints")
     for step in settings.snapshot_steps:
