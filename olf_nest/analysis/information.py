@@ -82,17 +82,25 @@ def population_rates(spikes: pd.DataFrame, cells: int, windows: Windows) -> Floa
 
 
 def principal_components(
-    spikes: pd.DataFrame, trials: pd.DataFrame, cells: int, windows: Windows, count: int = 50
+    spikes: pd.DataFrame,
+    trials: pd.DataFrame,
+    cells: int,
+    windows: Windows,
+    count: int = 50,
+    *,
+    average: bool = True,
 ) -> Components:
     """The leading components of the rates, averaged over the rows that differ only in `trial`.
 
-    Memory grows with the spikes: no matrix of windows by cells, or of cells by cells, is made.
+    Before a read-out, use `average=False`: components of each stimulus's mean carry its trials'
+    own noise, which then separates even held-out trials. Memory grows with the spikes; no matrix
+    of windows by cells, or of cells by cells, is made.
     """
     if not isinstance(count, Integral) or not 1 <= count <= cells:
         raise InputError(f"The number of components must be from 1 to {cells}, not {count!r}.")
     conditions = [column for column in trials if column != "trial"]
-    group = np.zeros(len(trials), np.int64)
-    if conditions:
+    group = np.arange(len(trials)) * (not average)
+    if average and conditions:
         group = trials.groupby(conditions, observed=True, dropna=False).ngroup().to_numpy()
     repeats = np.bincount(group)
     counts = _counts(spikes, trials, cells, windows, group)
@@ -225,10 +233,7 @@ def paired_responses(
     second: dict[str, object],
     components: int = 50,
 ) -> tuple[Floats, Floats]:
-    """Two conditions, such as `{"stimulus": "odor 1"}`, as [trial, window, component].
-
-    The components come from the mean of both, so they know nothing of which trial is which.
-    """
+    """Two conditions, such as `{"stimulus": "odor 1"}`, as [trial, window, component]."""
     parts = [select(trials, **condition) for condition in (first, second)]
     for condition, part in zip((first, second), parts, strict=True):
         if part.empty:
@@ -236,11 +241,9 @@ def paired_responses(
     both = pd.concat(parts, ignore_index=True)
     if both.duplicated().any():
         raise InputError("The two conditions share trials. Choose conditions that do not.")
-    pooled = spikes[["cell", "time_ms"]][_rows(spikes, both) >= 0].assign(trial=0)
-    found = principal_components(
-        pooled, pd.DataFrame({"trial": [0]}), cells, windows, min(components, cells)
-    )
-    scores = project(spikes, both, windows, found._replace(mean_hz=found.mean_hz / len(both)))
+    count = min(components, cells)
+    found = principal_components(spikes, both, cells, windows, count, average=False)
+    scores = project(spikes, both, windows, found)
     return scores[: len(parts[0])], scores[len(parts[0]) :]
 
 
