@@ -15,7 +15,7 @@ from olf_nest.cli.ending import ending_cleanly, only_rank_0_prints
 class _Commands(TyperGroup):
     def invoke(self, ctx: Any) -> Any:
         """Inside Typer, which has its own answers to Ctrl-C and a closed pipe."""
-        with ending_cleanly(lambda: ctx.invoked_subcommand in ("run", "sweep")):
+        with ending_cleanly(lambda: ctx.invoked_subcommand in ("run", "sweep", "validate")):
             return super().invoke(ctx)
 
 
