@@ -143,7 +143,7 @@ def test_pynest_gets_sets_copies_and_lists_connections(nest):
     links = nest.GetConnections(source=eager[1])
     assert sorted(links.target) == mitral.tolist() and set(links.weight) == {0.5}
     assert min(mitral.GABA) > 0
-    assert mitral[3].I_GABA == pytest.approx(0.13 * mitral[3].GABA * (-70 - mitral[3].V_m))
+    assert pytest.approx(0.13 * mitral[3].GABA * (-70 - mitral[3].V_m)) == mitral[3].I_GABA
     with pytest.raises(nest.NESTError, match="cannot be set"):
         mitral.sensory_synapses = 5
     with pytest.raises(nest.NESTError, match="static_synapse"):

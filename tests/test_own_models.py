@@ -34,15 +34,16 @@ model calculator:
         q real = 0
         uniform real = 0
     equations:
-        inline twice real = 2 * changed
+        inline twice real = 2 * max(changed, -1000)
         p' = -q / tau
-        q' = p / tau
+        q' = min(p, 1000) / tau
     update:
         y real = x
         exponential = exp(y)
         waves = sin(7 * y) - 2 * cos(y)
-        others = ln(abs(y) + 1) + tanh(y) * erf(y) + y ** 3 / (2 + y ** 2) - clip(y, -1, 2) + 2 ** (y / 10)
-        product = rate * tau
+        others = ln(abs(y) + 1) + tanh(y) * erf(y) + y ** 3 / (2 + y ** 2) - clip(y, -1, 2)
+        others += 2 ** (y / 10)
+        product = rate * tau + 0 * twice
         changed = y
         if twice > 4 and not (y > 20):
             changed = -100
@@ -116,7 +117,7 @@ def test_an_edited_equation_changes_the_simulation(tmp_path):
     ("old", "new", "message"),
     [
         ("exp(y)", "exp(z)", r"calculator.nestml: line 27: .*z"),
-        ("total = 0\n", "while y < 0:\n            y += 1\n", "line 39: .* do not support `while`"),
+        ("total = 0\n", "while y < 0:\n            y += 1\n", "line 40: .* do not support `while`"),
         ("model calculator:", "model calculator", "calculator.nestml: line .*missing ':'"),
         ("model calculator", "model other", "named as the file"),
     ],

@@ -1,14 +1,13 @@
 // The variables of any number of cells of one model.
 #pragma once
 
-#include <sys/mman.h>
-
 #include <algorithm>
 #include <memory>
 #include <string>
 #include <vector>
 
 #include "kernel.h"
+#include "pages.h"
 
 namespace olf {
 namespace {
@@ -22,24 +21,6 @@ inline const Variable* find_variable(const Model& model, const std::string& name
       if (name == variable->name) return variable;
   return nullptr;
 }
-
-// A large pool is swept every slice. On huge pages that takes far fewer address translations.
-template <typename T>
-struct HugePages {
-  using value_type = T;
-  static constexpr size_t PAGE = 2 << 20;
-  static std::align_val_t alignment(size_t count) { return std::align_val_t(count * sizeof(T) < PAGE ? alignof(T) : PAGE); }
-
-  T* allocate(size_t count) {
-    void* memory = ::operator new(count * sizeof(T), alignment(count));
-#ifdef MADV_HUGEPAGE
-    if (count * sizeof(T) >= PAGE) madvise(memory, count * sizeof(T), MADV_HUGEPAGE);
-#endif
-    return static_cast<T*>(memory);
-  }
-  void deallocate(T* memory, size_t count) { ::operator delete(memory, alignment(count)); }
-  bool operator==(const HugePages&) const = default;
-};
 
 class Blocks {
  public:
@@ -78,6 +59,7 @@ class Blocks {
     }
   }
   bool varies(int row) const { return varies_[row]; }
+  void assume_varying(int row) { varies_[row] = true; }
 
   Frame frame(size_t index, double step_ms, long step = 0) {
     Frame frame{};

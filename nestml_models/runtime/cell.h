@@ -16,6 +16,10 @@ class Cell : public nest::Node {
   Cell() : prototype_(std::make_shared<Blocks>(*shared.registering, step_ms())) {}
   Cell(const Cell& other) : Node(other), prototype_(other.prototype_) {}
 
+  // NEST looks at every node in every slice.
+  static void* operator new(size_t) { return Arena<Cell>::allocate(); }
+  static void operator delete(void* node) { Arena<Cell>::release(node); }
+
   using Node::handle;
   using Node::handles_test_event;
 
@@ -59,6 +63,7 @@ class Cell : public nest::Node {
       else status[variable->name] = value(variable->row);
       if (is_recordable(*variable)) recordables.push_back(variable->name);
     }
+    status[nest::names::frozen] = false;
     status["random_key"] = value(RANDOM_KEY);
     status["shared_random_key"] = value(SHARED_RANDOM_KEY);
     status[nest::names::recordables] = recordables;
@@ -134,6 +139,7 @@ class Cell : public nest::Node {
       throw nest::KernelException("A thread holds at most 32 olf-nest cell models of 8 million cells each.");
     index_ = std::uint32_t(pool_->add(*this, *prototype_));
     prototype_.reset();
+    set_frozen_(index_ > 0);  // NEST need not call the others
   }
 
   void pre_run_hook() override {
@@ -142,9 +148,6 @@ class Cell : public nest::Node {
   }
 
   void update(const nest::Time& origin, const long from, const long to) override {
-    // NEST visits every node in turn, and the next ones lie a little further on in memory.
-    __builtin_prefetch(reinterpret_cast<const char*>(this) + 4096);
-    __builtin_prefetch(reinterpret_cast<const char*>(this) + 4096 + 64);
     if (index_ == 0) pool_->advance(origin.get_steps(), from, to);
   }
 

@@ -151,10 +151,9 @@ class Pool {
     }
     origin_ = origin;
     std::fill(lfp_sums_.begin(), lfp_sums_.end(), Row{});
-    Row* input = nullptr;
-    for (block_ = 0; block_ < values.size(); ++block_, input += inbox_.block_rows()) {
-      if (block_ % TILE_BLOCKS == 0) input = inbox_.open(origin, block_ / TILE_BLOCKS, to);
-      if (block_ + 1 < values.size()) prefetch(values.block(block_ + 1));
+    const size_t slice = inbox_.slice_at(origin);
+    for (block_ = 0; block_ < values.size(); ++block_) {
+      Row* const input = inbox_.open(slice, block_, to);
       const auto [first_logger, last_logger] = loggers.equal_range(block_);
       if (first_logger == last_logger) {
         run(input, from, to);
@@ -195,20 +194,17 @@ class Pool {
     }
   }
 
-  void prefetch(const Row* block) const {
-    for (const int row : streamed_rows_) {
-      __builtin_prefetch(block[row].lane);
-      __builtin_prefetch(block[row].lane + LANES / 2);
-    }
-  }
-
   void run(Row* input, long from, long to) {
     Frame frame = values.frame(block_, step_ms(), origin_ + from - shared.trial_start);
     frame.steps = int(to - from);
     frame.input = input + from * input_rows_;
+    frame.has_input = inbox_.has_input() ? inbox_.has_input() + from : nullptr;
     frame.lfp = lfp_sums_.data() + from;
     frame.shared_draws = shared_draws_.data() + from * values.model().shared_sites;
     frame.shared_drawn = block_ > 0 and not values.varies(SHARED_RANDOM_KEY);
+    frame.next = values.block(std::min(block_ + 1, values.size() - 1));
+    frame.streamed = streamed_rows_.data();
+    frame.streamed_rows = int(streamed_rows_.size());
     frame.sink = this;
     frame.emit = [](void* pool, int lane, int step, int channel, double value) {
       static_cast<Pool*>(pool)->emit(lane, step, channel, value);

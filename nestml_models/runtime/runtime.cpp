@@ -72,7 +72,8 @@ void olf_set(long first, long count, const char* name, const double* values, lon
     for (; variable and cell < ids.size() and long(ids[cell]) < first + count; ++cell) {
       for (int i = 0; i < std::max(1, variable->length); ++i)
         pool.values.at(cell, variable->row + i) = values[(ids[cell] - first) * stride];
-      pool.stale |= variable->role != olf::Role::state;
+      pool.stale |= variable->calibrates;
+      if (not pool.stale) pool.values.assume_varying(variable->row);
     }
   });
 }

@@ -170,10 +170,9 @@ inline void spread(const Pending::Event& event, size_t thread) {
 }
 
 // Having the whole slice's events at hand lets us fetch their synapses from memory ahead of time.
-void deliver_pending(size_t thread) {
+[[gnu::noinline]] void deliver_pending(size_t thread) {
   constexpr size_t AHEAD = 4, LINES = 12;
   auto& events = shared.pending[thread].events;
-  std::ranges::stable_sort(events, {}, &Pending::Event::stamp);  // one step's input fits the cache
   for (size_t i = 0; i < events.size(); ++i) {
     if (i + AHEAD < events.size()) {
       const Pending::Event& coming = events[i + AHEAD];

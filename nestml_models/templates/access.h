@@ -1,6 +1,8 @@
 // How generated code reaches its block and reports to the runtime.
 #pragma once
 
+#include <utility>
+
 #include "pack.h"
 
 namespace olf {
@@ -9,6 +11,18 @@ namespace {
 // A row that is the same in all cells is read from the first block, which stays in the cache.
 OLF_INLINE const Pack& fixed(const Frame& frame, int row) {
   return pack((frame.varies[row] ? frame.block : frame.first)[row]);
+}
+
+// A few rows in each step: the CPU drops such requests if they come all at once.
+OLF_INLINE void fetch_next_block(const Frame& frame, int step) {
+  for (int i = step; i < frame.streamed_rows; i += frame.steps) {
+    __builtin_prefetch(frame.next[frame.streamed[i]].lane);
+    __builtin_prefetch(frame.next[frame.streamed[i]].lane + LANES / 2);
+  }
+}
+
+OLF_INLINE bool take_input(Frame& frame, int step) {
+  return not frame.has_input or std::exchange(frame.has_input[step], false);
 }
 
 OLF_INLINE unsigned used_lanes(const Frame& frame) { return ALL_LANES >> (LANES - frame.cells); }

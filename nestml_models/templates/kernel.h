@@ -31,9 +31,13 @@ struct Frame {
   long step;            // the first step's number, counted from the start of the trial
   int steps;
   Row* input;           // [step][input row]; the kernel clears what it reads
+  bool* has_input;      // [step]; likewise. Null if any step may have input
   Row* lfp;             // [step]; the kernel adds to it
   Row* shared_draws;    // [step][site], holding the shared draws if shared_drawn
   bool shared_drawn;
+  const Row* next;      // the block that will be advanced after this one
+  const int* streamed;  // the rows of it to fetch meanwhile
+  int streamed_rows;
   void* sink;
   void (*emit)(void* sink, int lane, int step, int channel, double value);
   const char* fault;    // set to the condition that a cell has violated
@@ -46,7 +50,8 @@ struct Variable {
   const char* name;
   Role role;
   int row;
-  int length;  // 0 for a scalar
+  int length;       // 0 for a scalar
+  bool calibrates;  // whether other rows follow from it, or a guard is on it
 };
 
 struct Port {

@@ -68,15 +68,21 @@ OLF_INLINE Mask operator~(const Mask& mask) {
 }
 
 // a * b + c. The compiler may not fuse on its own, for it could do so in some lanes only.
-OLF_INLINE Pack fused(const Pack& a, const Pack& b, const Pack& c) {
+OLF_INLINE Reals fused(Reals a, Reals b, Reals c) {
 #ifdef __AVX2__
-  Pack result;
-  OLF_PARTS result.part[p] = __builtin_ia32_vfmaddpd256(a.part[p], b.part[p], c.part[p]);
-  return result;
+  return __builtin_ia32_vfmaddpd256(a, b, c);
 #else
   return a * b + c;
 #endif
 }
+
+OLF_INLINE Pack fused(const Pack& a, const Pack& b, const Pack& c) {
+  Pack result;
+  OLF_PARTS result.part[p] = fused(a.part[p], b.part[p], c.part[p]);
+  return result;
+}
+
+OLF_INLINE Reals all(double value) { return value - Reals{}; }
 
 OLF_INLINE Pack choose(const Mask& mask, const Pack& yes, const Pack& no) {
   Pack result;
@@ -145,27 +151,33 @@ constexpr double inverse_factorial(int n) { return n < 2 ? 1.0 : inverse_factori
 
 // The sum of x^j / (N + STRIDE j)! over TERMS terms, as two halves that the CPU can overlap.
 template <int N, int STRIDE, int TERMS>
-OLF_INLINE Pack taylor(const Pack& x) {
+OLF_INLINE Reals taylor(Reals x) {
   constexpr double even = inverse_factorial(N), odd = inverse_factorial(N + STRIDE);
-  if constexpr (TERMS == 2) return fused(odd, x, even);
-  else return fused(x * x, taylor<N + 2 * STRIDE, STRIDE, TERMS - 2>(x), fused(odd, x, even));
+  const Reals pair = fused(all(odd), x, all(even));
+  if constexpr (TERMS == 2) return pair;
+  else return fused(x * x, taylor<N + 2 * STRIDE, STRIDE, TERMS - 2>(x), pair);
 }
 
 // exp(x) = 2^n exp(r), |r| <= ln(2) / 2. Relative error 1e-14; saturates beyond |x| = 700.
+// One register at a time, or its many terms would not fit into the others.
 OLF_INLINE Pack exp(const Pack& argument) {
-  const Pack x = clip(argument, -700.0, 700.0);
-  const Pack shifted = fused(x, M_LOG2E, INTEGER_ROUNDER);
-  Pack result = taylor<0, 1, 12>(fused(shifted - INTEGER_ROUNDER, -M_LN2, x));
-  OLF_PARTS result.part[p] *= Reals((Words(shifted.part[p]) + 1023) << 52);
+  Pack result = clip(argument, -700.0, 700.0);
+  OLF_PARTS {
+    const Reals shifted = fused(result.part[p], all(M_LOG2E), all(INTEGER_ROUNDER));
+    const Reals r = fused(shifted - INTEGER_ROUNDER, all(-M_LN2), result.part[p]);
+    result.part[p] = taylor<0, 1, 12>(r) * Reals((Words(shifted) + 1023) << 52);
+  }
   return result;
 }
 
 // sin(x) = (-1)^n sin(r), |r| <= pi / 2.
 OLF_INLINE Pack sin(const Pack& x) {
-  const Pack shifted = x * M_1_PI + INTEGER_ROUNDER;
-  const Pack r = x - (shifted - INTEGER_ROUNDER) * M_PI;
-  Pack result = r * taylor<1, 2, 10>(0.0 - r * r);
-  OLF_PARTS result.part[p] = Reals(Words(result.part[p]) ^ (Words(shifted.part[p]) << 63));
+  Pack result;
+  OLF_PARTS {
+    const Reals shifted = x.part[p] * M_1_PI + INTEGER_ROUNDER;
+    const Reals r = x.part[p] - (shifted - INTEGER_ROUNDER) * M_PI;
+    result.part[p] = Reals(Words(r * taylor<1, 2, 10>(0.0 - r * r)) ^ (Words(shifted) << 63));
+  }
   return result;
 }
 

@@ -11,6 +11,7 @@ from olf_nest.machine import require_memory
 # Bytes, measured with benchmarks/scale.py.
 _PROCESS = 330e6  # Python, NEST and the libraries
 _SYNAPSE = 25
+_SORTING = 12  # for a moment, while NEST orders the synapses
 _DYNAMIC_SYNAPSE = 64  # beyond a static one
 _ANATOMY_PAIR = 12  # on every rank
 _CELL = {"kersen_mitral": 6000}
@@ -54,7 +55,8 @@ class Footprint:
 
     def process_bytes(self, ranks: int = 1) -> float:
         """The peak resident size of one rank."""
-        return _PROCESS + _ANATOMY_PAIR * self.anatomy_pairs + self.network_bytes(ranks)
+        passing = _SORTING * self.synapses / ranks
+        return _PROCESS + _ANATOMY_PAIR * self.anatomy_pairs + self.network_bytes(ranks) + passing
 
     def require_memory(self, fix: str) -> None:
         what = f"A network of {sum(self.cells.values()):,} cells and {self.synapses:,} synapses"

@@ -145,7 +145,7 @@ def build_stock_module(source: str | Path) -> Path:
     module = entry(
         f"{source.stem}-stock", [generated.name, nest.config, *nest.compiler(), *_COMMON, *_STOCK]
     )
-    library = f"{module.name.replace('-', '_')}.so"
+    library = f"{source.stem}_module.so"  # the stock code's entry point is found by this name
 
     def make(folder: Path) -> None:
         ensure(generated, partial(_generate, "stock", source))

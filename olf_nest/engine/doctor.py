@@ -79,6 +79,6 @@ def _mpi() -> Finding:
     probe = "from mpi4py import MPI; print(MPI.Get_library_version().split(',')[0].splitlines()[0])"
     done = subprocess.run([sys.executable, "-c", probe], capture_output=True, text=True)
     if done.returncode:
-        fix = "Load NEST's MPI module and run `pip install --force-reinstall --no-binary mpi4py mpi4py`."
+        fix = "Load NEST's MPI module, then reinstall it: `pip install --no-binary mpi4py mpi4py`."
         return Finding("MPI", "FAILED", f"mpi4py cannot start MPI. {fix}")
     return Finding("MPI", "ok", f"{done.stdout.strip()}, {launcher}")

@@ -182,7 +182,7 @@ def _plan(
     steps = whole_steps(float(duration_ms), circuit.step_ms) if isinstance(duration_ms, Real) else 0
     if not steps:
         raise InputError(
-            f"duration_ms = {duration_ms!r} must be one or more whole steps of {circuit.step_ms} ms."
+            f"duration_ms = {duration_ms!r} must be whole steps of {circuit.step_ms} ms, above 0."
         )
     if isinstance(trials, Integral):
         trials = range(int(trials))

@@ -154,7 +154,7 @@ class TrialRunner:
         )
 
     def _stop_on_runaway(self, step: int, span: int) -> None:
-        """Resets keep a runaway network finite, so it shows only in the last `span` steps' spikes."""
+        """Resets keep a runaway network finite, so look at the last `span` steps' spikes."""
         sizes = np.array(list(self.circuit.sizes.values()))
         limits = _RUNAWAY_SHARE * max(span, _RUNAWAY_STEPS) * sizes
         counts = np.zeros(len(sizes), np.int64)
@@ -162,9 +162,10 @@ class TrialRunner:
             counts[index] = self.bridge.spikes_since(first, int(sizes[index]), step - span)
         counts = np.sum(world().allgather(counts), axis=0)
         for index in np.flatnonzero(counts > limits):
+            name, share = list(self.first)[index], counts[index] / sizes[index] / span
             raise SimulationError(
                 f"The simulation diverged before {step * self.circuit.step_ms:g} ms: "
-                f"{list(self.first)[index]} cells fire in {counts[index] / sizes[index] / span:.0%} "
+                f"{name} cells fire in {share:.0%} "
                 "of the steps. Lower their input or weights, or use a smaller step."
             )
 

@@ -1,6 +1,6 @@
 """Kersen 2022, Eqs 10-21, written out plainly: four gates at every synapse, forward Euler.
 
-It shares no equation with the package. Only the drawn parameters and the wiring come from a circuit.
+It shares no equation with the package. Only drawn parameters and wiring come from a circuit.
 """
 
 from types import SimpleNamespace
@@ -90,8 +90,8 @@ def simulate(circuit, steps, current, *, delay=0, hits=None, noise=None, as_publ
     granule = Cells(circuit.populations["granule"].parameters, granules, 25)
     sensory = SensorySynapses(mitrals)
 
-    def varied(mean, size=len(m)):
-        return mean * as_published.normal(1, 0.1, size) if as_published else mean
+    def varied(mean, size=None):
+        return mean * as_published.normal(1, 0.1, size or len(m)) if as_published else mean
 
     w_up, w_down = up.weight.to_numpy(float), down.weight.to_numpy(float)
     w_nmda = varied(1.0) if as_published else w_up

@@ -1,6 +1,7 @@
 """NESTML expressions as C++ on packs (templates/pack.h)."""
 
 import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
@@ -69,7 +70,7 @@ class Expressions:
         self._inlines = {
             name: code
             for name, code in self._inlines.items()
-            if assigned is not None and assigned not in self._used_by(name)
+            if assigned is not None and assigned not in self.used_by(self.layout.inlines[name])
         }
 
     def number(self, node: Any) -> Code:
@@ -180,7 +181,7 @@ class Expressions:
         return self._inlines[name]
 
     def element(self, node: Any) -> str | Code:
-        """A vector's element: its C++ place if all cells use the same one, else each cell's index."""
+        """A vector's element: its C++ place if all cells use one, else each cell's index."""
         variable, index = self.layout.variables[node.get_name()], node.get_vector_parameter()
         if str(index) in self.loops:
             return f"pack(block[{variable.row} + inside(frame, i_{index}, {variable.length})])"
@@ -265,9 +266,11 @@ class Expressions:
         name = self.derived.setdefault(code.text, f"d{len(self.derived)}")
         return Code(name, Varies.BY_CELL, stored=True)
 
-    def _used_by(self, inline: str) -> set[str]:
-        names = {variable.get_name() for variable in self.layout.inlines[inline].get_variables()}
-        return names.union(*(self._used_by(name) for name in names & set(self.layout.inlines)))
+    def used_by(self, node: Any) -> set[str]:
+        """The names that an expression reads, also by way of inline expressions."""
+        # From its text, because NESTML's get_variables() skips the arguments of functions.
+        names, inlines = set(re.findall(r"[A-Za-z_][\w$]*", str(node))), self.layout.inlines
+        return names.union(*(self.used_by(inlines[name]) for name in names & set(inlines)))
 
 
 def _operator(node: Any) -> str:

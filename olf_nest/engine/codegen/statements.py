@@ -66,12 +66,16 @@ class Kernels:
     def _events(self) -> None:
         if self.layout.is_synapse:
             return
-        for port in self.layout.ports.values():
-            if port.continuous:
+        currents = [port for port in self.layout.ports.values() if port.continuous]
+        with self._scope("if (take_input(frame, k))", None):
+            for port in currents:
                 self._write(f"{self._place(port.name)} = pack(input[{port.row}]);")
-        self._receive()
-        for port in self.layout.ports.values():
-            self._write(f"pack(input[{port.row}]) = 0.0;")
+            self._receive()
+            for port in self.layout.ports.values():
+                self._write(f"pack(input[{port.row}]) = 0.0;")
+        with self._scope("else", None):
+            for port in currents:
+                self._write(f"{self._place(port.name)} = 0.0;")
         for block in self.model.get_on_condition_blocks():
             self._branch(self.expressions.mask(block.get_cond_expr()), block.get_stmts_body())
         for channel, name in enumerate(self.layout.releases):
@@ -238,17 +242,17 @@ class Kernels:
             raise unsupported(call, f"the statement `{call}`")
 
     def _euler(self, names: list[str]) -> None:
-        """All new values are computed from the old ones before any is stored."""
-        step = Code("Pack(frame.step_ms)", Varies.BY_CELL)
-        updated = []
-        for name in names:
-            factors = [(step, 1), *self.expressions.factors(self.layout.odes[name])]
+        """Every equation reads old values: a new one is held back while any still needs the old."""
+        step, odes = Code("Pack(frame.step_ms)", Varies.BY_CELL), self.layout.odes
+        held: dict[str, Code] = {}
+        for done, name in enumerate(names, 1):
+            change = self.expressions.product([(step, 1), *self.expressions.factors(odes[name])])
             old = Code(self._place(name), Varies.BY_STEP, stored=True)
-            new = self.expressions.combine("({} + {})", old, self.expressions.product(factors))
-            updated.append((name, self.expressions.bind(new)))
-        for name, new in updated:
-            self._store(self._place(name), new)
-            self.expressions.forget(name)
+            held[name] = self.expressions.bind(self.expressions.combine("({} + {})", old, change))
+            needed = set().union(*(self.expressions.used_by(odes[later]) for later in names[done:]))
+            for ready in [variable for variable in held if variable not in needed]:
+                self._store(self._place(ready), held.pop(ready))
+                self.expressions.forget(ready)
 
     def _if(self, statement: Any) -> None:
         clauses = [statement.get_if_clause(), *statement.get_elif_clauses()]
