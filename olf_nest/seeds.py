@@ -30,7 +30,8 @@ def keyed_uniform(seed: int, keys: ArrayLike) -> NDArray[np.float64]:
     word = (np.atleast_1d(keys).astype(np.uint64) + np.uint64(seed)) * np.uint64(0x9E3779B97F4A7C15)
     word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return (((word ^ (word >> np.uint64(31))) >> np.uint64(12)) + 0.5) * 2.0**-52
+    word = (word ^ (word >> np.uint64(31))) >> np.uint64(12)
+    return (word.astype(np.float64) + 0.5) * 2.0**-52
 
 
 def keyed_normal(seed: int, keys: ArrayLike) -> NDArray[np.float64]:

@@ -1,5 +1,7 @@
 """Delivery, trials, threads, and our cells among NEST's own devices and neurons."""
 
+import copy
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -217,6 +219,16 @@ def test_a_faulty_circuit_is_refused_with_its_cause(small_loop, change, message)
 def test_faulty_arguments_are_refused_with_their_cause(small_loop, arguments, message):
     with pytest.raises(olf.InputError, match=message):
         olf.simulate(small_loop, **{"duration_ms": 10} | arguments)
+
+
+def test_a_circuit_is_read_only_and_can_be_copied(small_loop):
+    with pytest.raises(TypeError):
+        small_loop.populations["mitral"].parameters["k"] = 1
+    with pytest.raises(ValueError, match="read-only"):
+        small_loop.populations["mitral"].parameters["k"][0] = 1
+    pair = small_loop, olf.odor(small_loop, 3)
+    first, second = (olf.simulate(*both, duration_ms=50) for both in (pair, copy.deepcopy(pair)))
+    pd.testing.assert_frame_equal(first.spikes, second.spikes)
 
 
 def test_a_replaced_network_says_so(small_loop):

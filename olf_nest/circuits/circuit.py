@@ -4,7 +4,6 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from numbers import Integral
 from pathlib import Path
-from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -13,6 +12,7 @@ from numpy.typing import NDArray
 
 from olf_nest.circuits.wiring import Wiring, frozen_array
 from olf_nest.errors import InputError, unknown
+from olf_nest.frozen import FrozenMap
 
 if TYPE_CHECKING:
     from olf_nest.anatomy.tables import Anatomy
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 def cell_values(values: Mapping[str, Any], owner: str) -> Mapping[str, NDArray[np.float64]]:
     """A read-only map from name to one number, or one number a cell."""
-    return MappingProxyType(
+    return FrozenMap(
         {name: frozen_array(v, np.float64, f"{owner}: {name}") for name, v in values.items()}
     )
 
@@ -83,7 +83,7 @@ class Projection:
     def __post_init__(self) -> None:
         object.__setattr__(self, "name", self.name or f"{self.source}_to_{self.target}")
         values = cell_values(self.synapse_parameters, self.name)
-        numbers = MappingProxyType({name: float(value) for name, value in values.items()})
+        numbers = FrozenMap({name: float(value) for name, value in values.items()})
         object.__setattr__(self, "synapse_parameters", numbers)
         cell_values({"gain": self.gain, "delay_ms": self.delay_ms}, self.name)
 
@@ -230,4 +230,4 @@ def _by_name(parts: Any, kind: str) -> Mapping[str, Any]:
         if part.name in named:
             raise InputError(f"Two {kind}s are called '{part.name}'. Give each its own name.")
         named[part.name] = part
-    return MappingProxyType(named)
+    return FrozenMap(named)

@@ -92,5 +92,7 @@ def loop(
         )
         for source, target, inputs, weight in joins
     ]
-    parts = (*cortex.populations.values(), *cortex.projections.values(), *projections)
-    return bulb.with_parts(*parts, model_files=cortex.model_files)
+    projections = [*cortex.projections.values(), *projections]
+    return bulb.with_parts(
+        *cortex.populations.values(), *projections, model_files=cortex.model_files
+    )

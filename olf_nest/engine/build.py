@@ -107,13 +107,13 @@ class _Recipe:
         flags = [*self.nest.flags(), "-idirafter", str(source.parent)]
         _compile(self.compiler, [*flags, "-c", str(source), "-o", str(folder / "runtime.o")])
 
-    def _build_model(self, name: str) -> None:
+    def _build_model(self, name: str) -> Path:
         def compile_kernel(folder: Path) -> None:
             source, output = self.generated[name] / f"{name}.cpp", folder / "kernel.o"
             _compile(self.compiler, [*CPU_FLAGS[self.cpu], "-c", str(source), "-o", str(output)])
 
         ensure(self.generated[name], partial(_generate, "lean", self.sources[name]))
-        ensure(self.kernels[name], compile_kernel)
+        return ensure(self.kernels[name], compile_kernel)
 
 
 def require_buildable(names: Iterable[str]) -> None:

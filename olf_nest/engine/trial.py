@@ -161,7 +161,7 @@ class TrialRunner:
         for index, first in enumerate(self.first.values()):
             counts[index] = self.bridge.spikes_since(first, int(sizes[index]), step - span)
         counts = np.sum(world().allgather(counts), axis=0)
-        for index in np.flatnonzero(counts > limits):
+        for index in np.flatnonzero(counts > limits).tolist():
             name, share = list(self.first)[index], counts[index] / sizes[index] / span
             raise SimulationError(
                 f"The simulation diverged before {step * self.circuit.step_ms:g} ms: "

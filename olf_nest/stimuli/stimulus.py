@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from types import MappingProxyType
 from typing import Any
 
 from olf_nest.circuits.circuit import cell_values
 from olf_nest.errors import InputError
+from olf_nest.frozen import FrozenMap
 
 Values = Mapping[str, Mapping[str, Any]]  # population -> variable -> one number, or one a cell
 
@@ -33,8 +33,8 @@ class Stimulus:
         vars(self).update(
             name=str(self.name),
             parameters=_frozen(self.parameters),
-            changes=MappingProxyType(changes),
-            gains=MappingProxyType(gains),
+            changes=FrozenMap(changes),
+            gains=FrozenMap(gains),
         )
 
     def __add__(self, other: "Stimulus") -> "Stimulus":
@@ -56,7 +56,7 @@ class Stimulus:
 
 
 def _frozen(values: Values) -> Values:
-    return MappingProxyType({name: cell_values(own, name) for name, own in values.items()})
+    return FrozenMap({name: cell_values(own, name) for name, own in values.items()})
 
 
 def _merged(first: Values, second: Values) -> Values:
