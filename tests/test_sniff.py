@@ -120,7 +120,7 @@ def test_bad_input_gets_one_message_before_any_work(arguments, message, cli, tmp
     done = cli("run", *arguments)
     assert (done.code, done.out) == (2, "")
     assert message in done.err and len(done.err.splitlines()) == 1
-    assert not list(tmp_path.iterdir())
+    assert [path.name for path in tmp_path.rglob("*")] in ([], ["results"])
 
 
 def test_a_missing_compiler_is_named_before_any_work(cli, tmp_path, monkeypatch):

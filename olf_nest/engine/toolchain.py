@@ -103,7 +103,7 @@ def cpu_levels(wanted: str | None) -> list[str]:
 def require_compiler(compiler: list[str]) -> None:
     """Raise unless `compiler` can build C++20 with OpenMP."""
     if shutil.which(compiler[0]) is None:
-        if "mpi" in Path(compiler[0]).name:
+        if find_nest().has("MPI"):
             raise SetupError(
                 f"This NEST uses MPI, and its compiler '{compiler[0]}' was not found. Load the "
                 "MPI module that NEST was built with, or name the wrapper in MPICXX."

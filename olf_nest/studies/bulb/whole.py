@@ -75,7 +75,7 @@ def figures(result: Result) -> dict[str, Figure]:
         if len(cells):
             across = int(np.clip(np.sqrt(len(cells) / 8), 5, 90))
             image = panel.hexbin(
-                cells.x_um, cells.y_um, cells.rate_hz, across, cmap="magma", lw=0.2
+                cells.x_um, cells.y_um, cells.rate_hz, gridsize=across, cmap="magma", lw=0.2
             )
             figure.colorbar(image, label="Rate (Hz)", shrink=0.8)
     return {"map": figure, **activity_figures(result)}
