@@ -46,11 +46,13 @@ def main() -> None:
 
     ours, brian = [sys.executable, SIDES / "olf.py"], [given.brian_python, SIDES / "brian.py"]
     stock = [sys.executable, SIDES / "stock.py"]
+    events, tuned = {"form": "events"}, {"tuned": True}
     sides = {
         "olf-nest": (ours, given.threads, given.duration_ms, {}),
         "olf-nest, 1 thread": (ours, 1, given.duration_ms, {}),
-        "Brian2, release events": (brian, given.threads, given.duration_ms, {"direct": False}),
-        "Brian2, direct": (brian, given.threads, given.slow_ms, {"direct": True}),
+        "Brian2, events, tuned": (brian, given.threads, given.duration_ms, events | tuned),
+        "Brian2, events": (brian, given.threads, given.duration_ms, events | {"tuned": False}),
+        "Brian2, direct, tuned": (brian, given.threads, given.slow_ms, {"form": "direct"} | tuned),
         "stock NESTML, bare": (stock, given.threads, given.slow_ms, {}),
     }
     rows = []

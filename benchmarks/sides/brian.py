@@ -1,8 +1,9 @@
-"""Kersen's bulb in Brian2's C++ standalone mode, in double precision with its default flags.
+"""Kersen's bulb in Brian2's C++ standalone mode, in double precision.
 
 It is written for speed: one pass over a population a step, one kind of event a population, all
 channels in one pathway, no delays and so no queues, and the LFP summed only once a millisecond
-(and not at all in the direct form). Numbers are in ms, mV, pA, nS and pF.
+(and not at all in the direct form). `tune` makes its loops over cells vectorise, which they do not
+with Brian2's default flags. Numbers are in ms, mV, pA, nS and pF.
 """
 
 import json
@@ -174,15 +175,29 @@ GABA_pre = w_down * gaba : 1 (summed)""",
     return mitral, granule, synapses
 
 
+def tune():
+    # Full -ffast-math lets GCC use the vector exp; the loops have many arrays to check.
+    flags = "-w -O3 -ffast-math -march=native --param=vect-max-version-for-alias-checks=1000"
+    b2.prefs.codegen.cpp.extra_compile_args_gcc = flags.split()
+    # Large arrays would otherwise all start at one offset in a page, and evict each other.
+    variables = {"MALLOC_MMAP_THRESHOLD_": str(2**30)}
+    b2.prefs.devices.cpp_standalone.run_environment_variables = variables
+
+
 def measure(job):
     network = np.load(Path(job["work"]) / "network.npz")
     start = time.perf_counter()
-    b2.set_device("cpp_standalone", directory=str(Path(job["work"]) / f"brian-{job['direct']}"))
+    b2.BrianLogger.log_level_error()
+    if job["tuned"]:
+        tune()
+    b2.set_device(
+        "cpp_standalone", directory=str(Path(job["work"]) / f"brian-{job['form']}-{job['tuned']}")
+    )
     b2.prefs.devices.cpp_standalone.openmp_threads = job["threads"] if job["threads"] > 1 else 0
     b2.defaultclock.dt = 0.1 * b2.ms
     b2.seed(1)
     globals().update(tolerance=float(network["granule.tolerance"][0]), early_ms=job["early_ms"])
-    parts = (direct if job["direct"] else with_release_events)(network)
+    parts = (direct if job["form"] == "direct" else with_release_events)(network)
     b2.Network(*parts).run(job["duration_ms"] * b2.ms)
     simulate_s = b2.device._last_run_time
     row = {
@@ -192,7 +207,7 @@ def measure(job):
     }
     for group in parts[:2]:
         row[f"early_{group.name}_hz"] = 1000 * np.mean(group.early[:]) / job["early_ms"]
-        if not job["direct"]:
+        if job["form"] == "events":
             row[f"{group.name}_hz"] = 1000 * np.mean(group.count[:]) / job["duration_ms"]
     return row
 

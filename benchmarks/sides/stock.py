@@ -5,6 +5,7 @@ is the bare updates of the granule cells alone: a lower bound on what the networ
 """
 
 import json
+import re
 import sys
 import time
 from pathlib import Path
@@ -24,8 +25,9 @@ def measure(job: dict) -> dict:
     nest.set(resolution=0.1, local_num_threads=job["threads"])
     file = Path(job["work"]) / "kersen_granule.nestml"
     source = (resource("nestml_models") / file.name).read_text()
-    # The stock generator takes no random initial value.
-    file.write_text(source.replace("tolerance * random_uniform(-0.5, 1)", "0"))
+    # The stock generator takes no random initial value, and only one Euler step in an update.
+    source = source.replace("tolerance * random_uniform(-0.5, 1)", "0")
+    file.write_text(re.sub(r"(integrate_odes\(.*\s+)+", "integrate_odes()\n\n    ", source))
     olf.install_models(file, stock=True)
     start = time.perf_counter()
     values = {key.split(".")[1]: network[key] for key in network if key.startswith("granule")}
