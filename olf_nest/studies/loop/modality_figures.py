@@ -39,6 +39,7 @@ def _accuracy(result: Result) -> Figure:
     for panel in axes:
         panel.axhline(0.5, color="0.6", lw=0.8, ls=":")
         panel.set_xticks(places, ["no drug", *DRUGS[1:]])
+        panel.set_xlim(-0.5, len(DRUGS) - 0.5)
     axes[0].set_ylabel("Single-cell accuracy")
     axes[1].legend(frameon=False, fontsize=9)
     return figure
