@@ -45,7 +45,10 @@ def _mark_odor(panels_: Iterable[Axes], result: Result) -> None:
 
 def _rasters(result: Result) -> Figure:
     sizes, name = result.run["populations"], _odor_names(result)[0]
-    caption = f"One trial of '{name}' (shaded), with the same noise on both sides. Up to 1,000 cells a population."
+    caption = (
+        f"One trial of '{name}' (shaded), with the same noise on both sides. Up to 1,000 cells of "
+        "each population are shown."
+    )
     heights = [2 if population in _MAIN else 1 for population in sizes]
     figure, axes = panels(
         len(sizes),
