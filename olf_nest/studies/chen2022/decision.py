@@ -100,7 +100,7 @@ def run(settings: ProtocolSettings, context: Context) -> Result:
 
 def _summary(agents: pd.DataFrame) -> dict[str, float]:
     """Only the keys that the shifts allow."""
-    summary = {}
+    summary: dict[str, float] = {}
     for on in STATES:
         own = select(agents, feedback=on)
         shifted = own[own.shift_ms != 0]
@@ -131,6 +131,7 @@ def figures(result: Result) -> dict[str, Figure]:
     figure, axes = panels(
         2, 3, caption=captioned(result, caption), size=(3.3, 2.3), sharex="col", sharey="row"
     )
+    shifts = result.agents.shift_ms.unique()
     for row, (key, name) in zip(axes, _MEASURES.items(), strict=True):
         for place, panel in enumerate(row, 1):
             for on, (label, colour) in STATES.items():
@@ -138,6 +139,7 @@ def figures(result: Result) -> dict[str, Figure]:
                 mean, style = own.mean(), {"color": colour, "label": label, "ms": 4, "capsize": 2}
                 panel.errorbar(mean.index, mean, own.std(ddof=0), marker="o", **style)
             panel.set(xlabel=f"Shift of G{place} (ms)", ylabel=name)
+            panel.set_xlim(min(-5, *shifts) - 3, max(5, *shifts) + 3)
             panel.label_outer()
     for panel in axes[0]:
         panel.axhline(0.5, color="0.4", ls=":", lw=0.8)

@@ -70,7 +70,10 @@ def _bulb(result: Result) -> Figure:
     figure, axes = panels(rows, 2, caption=captioned(result, caption), squeeze=False)
     for panel, name in zip(axes[0], _SHOWN, strict=False):
         own = result.rate_changes[result.rate_changes.group.astype(str).str.endswith(name)]
-        edges = np.histogram_bin_edges(own.change_hz, 40)
+        values = np.unique(own.change_hz)  # multiples of one spike: bins must hold equally many
+        step = np.diff(values).min() if len(values) > 1 else 1.0
+        width = step * np.ceil((np.ptp(values) + step) / step / 40)
+        edges = np.arange(values[0] - step / 2, values[-1] + width, width)
         for colour, (group, part) in zip(PALETTE[2:], own.groupby("group"), strict=False):
             style = {"alpha": 0.6, "color": colour, "label": group}
             panel.hist(part.change_hz, edges, weights=part.responses, log=True, **style)
