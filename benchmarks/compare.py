@@ -35,7 +35,8 @@ def main() -> None:
     parser.add_argument("--brian-python", required=True, help="a Python that has Brian2")
     parser.add_argument("--radius-um", type=float, default=600)
     parser.add_argument("--threads", type=int, default=2)
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--slow-repeats", type=int, default=1, help="for sides far behind")
     parser.add_argument("--duration-ms", type=float, default=1000)
     parser.add_argument("--slow-ms", type=float, default=50, help="for the two slow sides")
     parser.add_argument("--only", nargs="*", help="run only the sides whose names have these words")
@@ -56,9 +57,12 @@ def main() -> None:
         "stock NESTML, bare": (stock, given.threads, given.slow_ms, {}),
     }
     rows = []
-    for _ in range(given.repeats):
+    close = list(sides)[:3]
+    for turn in range(given.repeats):
         for side, (command, threads, duration_ms, more) in sides.items():
             if given.only and side != "olf-nest" and not any(word in side for word in given.only):
+                continue
+            if side not in close and turn >= given.slow_repeats:
                 continue
             job = {"work": str(given.work), "radius_um": given.radius_um, "threads": threads}
             job |= {"duration_ms": duration_ms, "early_ms": given.slow_ms, **more}
@@ -68,7 +72,7 @@ def main() -> None:
             print(row, file=sys.stderr)
             rows.append(row)
     runs = pd.DataFrame(rows).groupby("side", sort=False)
-    table = runs.median()
+    table = runs.median().assign(runs=runs.size())
     table["fastest"], table["slowest"] = runs.s_per_model_s.min(), runs.s_per_model_s.max()
     table["times_olf_nest"] = table.s_per_model_s / table.s_per_model_s["olf-nest"]
     print(table.T.to_string(float_format="{:.2f}".format, na_rep=""))
