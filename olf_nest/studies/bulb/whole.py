@@ -72,6 +72,7 @@ def figures(result: Result) -> dict[str, Figure]:
     for panel, name in zip(axes, ("mitral", "granule"), strict=True):
         cells: pd.DataFrame = result.tables[f"{name}_cells"]
         panel.set(title=name, xlabel="x (µm)", ylabel="y (µm)", aspect="equal")
+        panel.locator_params(nbins=5)
         if len(cells):
             across = int(np.clip(np.sqrt(len(cells) / 8), 5, 90))
             image = panel.hexbin(
