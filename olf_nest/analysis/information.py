@@ -53,7 +53,7 @@ class Windows:
     def times_ms(self) -> Floats:
         """The middle of each window."""
         count = self.steps - self.steps_a_window + 1
-        return self.start_ms + self.width_ms / 2 + self.step_ms * np.arange(count)
+        return self.start_ms + self.width_ms / 2 + self.step_ms * np.arange(count, dtype=float)
 
     def step_of(self, time_ms: ArrayLike) -> NDArray[np.int64]:
         """-1 for times outside."""

@@ -68,7 +68,7 @@ class MitralWiring(_StructuredWiring):
         return round(self.density * targets * (SISTERS - 1 if self.sisters else sources - SISTERS))
 
     def _onto(self, target: int, sources: int, rng: np.random.Generator) -> _Onto:
-        allowed = (target // SISTERS == GLOMERULUS_OF_MITRAL) == self.sisters
+        allowed = np.equal(GLOMERULUS_OF_MITRAL, target // SISTERS) == self.sisters
         allowed[target] = False
         return np.flatnonzero(allowed & (rng.random(sources) < self.density)), None
 

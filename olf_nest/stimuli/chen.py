@@ -112,7 +112,7 @@ def chen_input(
     current = np.zeros((len(age), MITRAL_CELLS))
     decayed = height * np.exp(-np.maximum(age, 0) / chosen.decay_ms)
     current[:, odor.driven_cells()] = np.where(active, decayed + noise, 0)
-    times = np.flatnonzero(np.diff(current, axis=0, prepend=0).any(axis=1))
+    times = np.flatnonzero(np.diff(current, axis=0, prepend=0).any(axis=1)).tolist()
     return Stimulus(
         odor.name, changes={chosen.warmup_ms + t: {MITRAL: {"I_e": current[t]}} for t in times}
     )
