@@ -8,7 +8,7 @@ run: .venv/.installed
 	$(BIN)/olf-nest run loop.sniff $(ARGS)
 
 test: .venv/.installed-test
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile $(ARGS)
 
 test-install: .venv/.installed-test
 	$(BIN)/python -m pytest -m install $(ARGS)
