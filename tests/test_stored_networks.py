@@ -27,7 +27,9 @@ def write(folder, network=NETWORK, distance=DISTANCE, glomeruli=GLOMERULI, save=
 
 
 @pytest.mark.parametrize(
-    "how", [{}, {"save": save_hdf5}, {"network": sparse.csc_array(NETWORK)}], ids=str
+    "how",
+    [{}, {"save": save_hdf5}, {"network": sparse.csc_array(NETWORK)}],
+    ids=["dense", "hdf5", "sparse"],
 )
 def test_matlab_files_give_their_wiring(tmp_path, how):
     bulb = olf.bulb(network=write(tmp_path, **how), variability=0)
