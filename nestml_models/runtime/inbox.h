@@ -2,7 +2,8 @@
 //
 // The kernel reads [step of the slice][input row] for one block. With several steps a slice, such an
 // array for every block would overflow the cache and be mostly zeros, so events are queued by block
-// and added up just before the block is advanced. With one step a slice they are added at once.
+// and added up just before the block is advanced. With one step a slice, input for the coming step is
+// added at once. Later input is queued by step: sums for every step would overflow the cache again.
 #pragma once
 
 #include <algorithm>
@@ -16,7 +17,6 @@
 namespace olf {
 namespace {
 
-
 inline double on_grid(double value) { return (value + GRID_ROUNDER) - GRID_ROUNDER; }
 
 constexpr int PLACE_BITS = 8;
@@ -24,7 +24,7 @@ constexpr int PLACE_BITS = 8;
 class Queue {
  public:
   struct Entry {
-    std::uint32_t place;  // the step, then in PLACE_BITS the index among that step's input
+    std::uint32_t place;  // the index among a step's input; in a block's queue, the step above PLACE_BITS
     float lfp;
     double value;
   };
@@ -57,26 +57,34 @@ class Queue {
 
 // One input row at one step, in every cell of the pool.
 struct Slot {
+  enum Way { NOWHERE, TO_SUMS, BY_BLOCK, BY_STEP };
+
+  Way way = NOWHERE;
   double* sums = nullptr;
   Queue* queues = nullptr;
   std::uint32_t offset = 0;
   std::uint32_t block_stride = 0;
   bool has_lfp = false;
 
-  explicit operator bool() const { return sums or queues; }
+  explicit operator bool() const { return way != NOWHERE; }
 
-  void add_directly(std::uint32_t cell, double value, double lfp) const {
-    double* sum = sums + size_t(cell / LANES) * block_stride + cell % LANES;
-    sum[0] += on_grid(value);
-    if (has_lfp) sum[LANES] += on_grid(float(lfp));
-  }
-
-  void enqueue(std::uint32_t cell, double value, double lfp) const {
-    queues[cell / LANES].push({offset + cell % LANES, has_lfp ? float(lfp) : 0.0f, value});
+  template <Way WAY>
+  void add(std::uint32_t cell, double value, double lfp) const {
+    const std::uint32_t lane = offset + cell % LANES, place = cell / LANES * block_stride + lane;
+    if constexpr (WAY == TO_SUMS) {
+      sums[place] += on_grid(value);
+      if (has_lfp) sums[place + LANES] += on_grid(float(lfp));
+    } else if constexpr (WAY == BY_BLOCK) {
+      queues[cell / LANES].push({lane, has_lfp ? float(lfp) : 0.0f, value});
+    } else {
+      queues->push({place, has_lfp ? float(lfp) : 0.0f, value});
+    }
   }
 
   void add(std::uint32_t cell, double value, double lfp = 0.0) const {
-    sums ? add_directly(cell, value, lfp) : enqueue(cell, value, lfp);
+    if (way == TO_SUMS) add<TO_SUMS>(cell, value, lfp);
+    else if (way == BY_BLOCK) add<BY_BLOCK>(cell, value, lfp);
+    else add<BY_STEP>(cell, value, lfp);
   }
 };
 
@@ -85,20 +93,18 @@ class Inbox {
   // Cells may be added between simulations; what is waiting for the others is kept.
   void configure(size_t blocks, int rows, long slice_steps, long max_delay_steps) {
     const size_t slices = 2 + (max_delay_steps - 1) / slice_steps;
-    if (slice_steps != slice_steps_ or slices != sums_.size()) {
+    if (slice_steps != slice_steps_ or slices != queues_.size()) {
       rows_ = rows;
       slice_steps_ = slice_steps;
       direct_ = slice_steps == 1;
-      sums_.assign(slices, {});
+      sums_.clear();
       queues_.clear();
       queues_.resize(slices);
       scratch_.assign(block_rows() + 1, Row{});  // + 1: the last row's LFP of zero
       has_input_.reset(new bool[slice_steps]());
     }
-    for (size_t slice = 0; slice < slices; ++slice) {
-      if (direct_) sums_[slice].resize(blocks * block_rows());
-      else queues_[slice].resize(blocks);
-    }
+    if (direct_) sums_.resize(blocks * block_rows());
+    for (auto& queues : queues_) queues.resize(direct_ ? 1 : blocks);
   }
 
   // Odd, so that the same row of successive blocks does not fall into the same few cache sets.
@@ -106,20 +112,33 @@ class Inbox {
 
   // `step` counts from the start of the simulation, as do the slices.
   Slot slot(long step, int row, bool has_lfp) {
-    const size_t slice = step / slice_steps_ % sums_.size();
-    const long lag = step % slice_steps_;
-    if (not direct_) return {nullptr, queues_[slice].data(), std::uint32_t(lag << PLACE_BITS | row * LANES), 0, has_lfp};
-    return {flat(sums_[slice]) + (lag * rows_ + row) * LANES, nullptr, 0, std::uint32_t(block_rows() * LANES), has_lfp};
+    const std::uint32_t offset = row * LANES, stride = block_rows() * LANES;
+    if (direct_ and step == coming_step_) return {Slot::TO_SUMS, flat(sums_), nullptr, offset, stride, has_lfp};
+    Queue* const queues = queues_[slice_at(step)].data();
+    if (direct_) return {Slot::BY_STEP, nullptr, queues, offset, stride, has_lfp};
+    return {Slot::BY_BLOCK, nullptr, queues, std::uint32_t(step % slice_steps_ << PLACE_BITS | offset), 0, has_lfp};
   }
 
   // Which steps of the open block have input; null if that is not known.
   bool* has_input() { return direct_ ? nullptr : has_input_.get(); }
 
-  size_t slice_at(long origin) const { return origin / slice_steps_ % sums_.size(); }
+  // Call once its last input has come, and then open every block. Returns the slice for `open`.
+  size_t begin_slice(long origin) {
+    const size_t slice = slice_at(origin);
+    if (not direct_) return slice;
+    Queue& queue = queues_[slice][0];
+    for (const Queue::Entry& entry : queue) {
+      flat(sums_)[entry.place] += on_grid(entry.value);
+      if (entry.lfp) flat(sums_)[entry.place + LANES] += on_grid(entry.lfp);
+    }
+    queue.cut(queue.begin());
+    coming_step_ = origin + 1;
+    return slice;
+  }
 
   // The input of one block in a slice, complete for the steps before `to`.
   [[gnu::noinline]] Row* open(size_t slice, size_t block, long to) {
-    if (direct_) return sums_[slice].data() + block * block_rows();
+    if (direct_) return sums_.data() + block * block_rows();
     Queue& queue = queues_[slice][block];
     if (block + 2 < queues_[slice].size()) (&queue + 2)->prefetch();
     Queue::Entry* due = queue.begin();
@@ -140,19 +159,21 @@ class Inbox {
   }
 
   void clear() {
-    for (auto& sums : sums_) std::fill(sums.begin(), sums.end(), Row{});
+    std::fill(sums_.begin(), sums_.end(), Row{});
     for (auto& queues : queues_)
       for (Queue& queue : queues) queue.cut(queue.begin());
   }
 
  private:
   static double* flat(std::vector<Row>& rows) { return reinterpret_cast<double*>(rows.data()); }
+  size_t slice_at(long step) const { return step / slice_steps_ % queues_.size(); }
 
   int rows_ = 0;
   long slice_steps_ = 0;
   bool direct_ = true;
-  std::vector<std::vector<Row>> sums_;
-  std::vector<std::vector<Queue>> queues_;
+  long coming_step_ = -1;
+  std::vector<Row> sums_;
+  std::vector<std::vector<Queue>> queues_;  // [slice][block], or one a slice if direct_
   std::vector<Row> scratch_;
   std::unique_ptr<bool[]> has_input_;
 };

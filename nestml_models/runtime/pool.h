@@ -151,7 +151,7 @@ class Pool {
     }
     origin_ = origin;
     std::fill(lfp_sums_.begin(), lfp_sums_.end(), Row{});
-    const size_t slice = inbox_.slice_at(origin);
+    const size_t slice = inbox_.begin_slice(origin);
     for (block_ = 0; block_ < values.size(); ++block_) {
       Row* const input = inbox_.open(slice, block_, to);
       const auto [first_logger, last_logger] = loggers.equal_range(block_);

@@ -1,6 +1,7 @@
 // olf_synapse: a static synapse of 16 bytes onto our cells, for spikes or for release events.
 #pragma once
 
+#include <functional>
 #include <numeric>
 
 #include "cell.h"
@@ -111,15 +112,28 @@ struct StaticSynapseFor : Weighted<PoolAddress> {
   }
 };
 
-// A counting sort. Being stable, it keeps a cell's targets in the order of their memory.
+// A stable counting sort: the first `count` of order(0), order(1), ... are told their new places.
+void count_off(size_t count, size_t keys, auto order, auto key, auto tell) {
+  std::vector<std::uint32_t> next(keys + 1);
+  for (size_t i = 0; i < count; ++i) ++next[key(i) + 1];
+  std::partial_sum(next.begin(), next.end(), next.begin());
+  for (size_t i = 0; i < count; ++i) tell(order(i), next[key(order(i))]++);
+}
+
+// A cell's synapses end up in runs of equal delay, each in the order of the targets' memory.
 template <typename Synapse>
 void sort_by_source(BlockVector<nest::Source>& sources, BlockVector<Synapse>& synapses) {
   const size_t count = sources.size(), nodes = nest::kernel().node_manager.size();
-  const auto key = [&](size_t i) { return std::min<size_t>(sources[i].get_node_id(), nodes + 1); };  // disabled: last
-  std::vector<std::uint32_t> next(nodes + 3), place(count);
-  for (size_t i = 0; i < count; ++i) ++next[key(i) + 1];
-  std::partial_sum(next.begin(), next.end(), next.begin());
-  for (size_t i = 0; i < count; ++i) place[i] = next[key(i)]++;
+  const auto source = [&](size_t i) { return std::min<size_t>(sources[i].get_node_id(), nodes + 1); };  // disabled: last
+  const auto delay = [&](size_t i) { return synapses[i].get_delay_steps(); };
+  long longest = 0;
+  bool delays_differ = false;
+  for (size_t i = 0; i < count; ++i) longest = std::max(longest, delay(i)), delays_differ |= delay(i) != delay(0);
+  std::vector<std::uint32_t> place(count), by_delay(delays_differ ? count : 0);
+  if (delays_differ) count_off(count, longest + 1, std::identity(), delay, [&](size_t i, size_t to) { by_delay[to] = i; });
+  const auto order = [&](size_t i) { return delays_differ ? by_delay[i] : i; };
+  count_off(count, nodes + 2, order, source, [&](size_t i, size_t to) { place[i] = to; });
+  std::vector<std::uint32_t>().swap(by_delay);
   const auto rearrange = [&](auto& values) {
     std::vector<std::remove_cvref_t<decltype(values[0])>> sorted(count, values[0]);
     for (size_t i = 0; i < count; ++i) sorted[place[i]] = values[i];
@@ -134,13 +148,11 @@ static_assert(sizeof(StaticSynapse) == 16 and std::endian::native == std::endian
 using StaticSynapses = BlockVector<StaticSynapse>;
 
 // Adds one event at the synapses from `synapse` on that have its header. Returns the first other.
-template <bool DIRECT>
+template <Slot::Way WAY>
 const StaticSynapse* spread_evenly(const StaticSynapse* synapse, const StaticSynapse* end, const Slot slot, double amount) {
   const std::uint64_t header = synapse->header();
   do {
-    const double value = amount * synapse->weight, lfp = amount * synapse->lfp_weight;
-    if constexpr (DIRECT) slot.add_directly(synapse->address().cell, value, lfp);
-    else slot.enqueue(synapse->address().cell, value, lfp);
+    slot.add<WAY>(synapse->address().cell, amount * synapse->weight, amount * synapse->lfp_weight);
   } while (++synapse != end and synapse->header() == header);
   return synapse;
 }
@@ -162,9 +174,11 @@ inline void spread(const Pending::Event& event, size_t thread) {
     // Synapses are contiguous only within one block of the connector.
     const bool is_last = not synapse->source_has_more_targets();
     const StaticSynapse* const end = synapse + (is_last ? 1 : max_block_size - next % max_block_size);
+    const double amount = event.release.amount;
     if (not slot or synapse->is_disabled()) ++next;
-    else if (slot.sums) next += spread_evenly<true>(synapse, end, slot, event.release.amount) - synapse;
-    else next += spread_evenly<false>(synapse, end, slot, event.release.amount) - synapse;
+    else if (slot.way == Slot::BY_BLOCK) next += spread_evenly<Slot::BY_BLOCK>(synapse, end, slot, amount) - synapse;
+    else if (slot.way == Slot::TO_SUMS) next += spread_evenly<Slot::TO_SUMS>(synapse, end, slot, amount) - synapse;
+    else next += spread_evenly<Slot::BY_STEP>(synapse, end, slot, amount) - synapse;
     if (is_last) return;
   }
 }
