@@ -5,7 +5,7 @@ import copy
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import olf_nest as olf
@@ -19,6 +19,7 @@ def small_loop():
 
 
 @settings(max_examples=12)
+@example(seed=1, targets=6000, least=1)  # with slices of one step, input takes another way
 @given(seed=st.integers(0, 1000), targets=st.sampled_from([3, 50, 6000]), least=st.integers(1, 20))
 def test_each_spike_arrives_with_its_weight_after_its_delay(seed, targets, least):
     rng = np.random.default_rng(seed)
@@ -63,6 +64,18 @@ def test_one_seed_gives_the_same_spikes_on_any_number_of_threads(depression):
     assert one.spikes.population.value_counts()[["mitral", "granule", "pyramidal"]].min() > 50
     pd.testing.assert_frame_equal(one.spikes, two.spikes)
     pd.testing.assert_frame_equal(one.lfp, two.lfp, check_exact=True)
+
+
+def test_slices_of_one_step_give_the_same_spikes_and_lfp(small_loop):
+    idle = olf.TableWiring([0], [1], weight=0, delay_ms=0.1)
+    stepwise = small_loop.with_parts(olf.Projection("pyramidal", "pyramidal", idle, name="idle"))
+    smell = olf.odor(small_loop, glomeruli=3)
+    usual, found = (
+        olf.simulate(circuit, smell, duration_ms=80, trials=2) for circuit in (small_loop, stepwise)
+    )
+    assert usual.spikes.population.nunique() >= 3 and usual.lfp.lfp_uv.std() > 0
+    pd.testing.assert_frame_equal(found.spikes, usual.spikes)
+    pd.testing.assert_frame_equal(found.lfp, usual.lfp, check_exact=True)
 
 
 def test_a_trial_does_not_depend_on_those_before_it(small_loop):
