@@ -51,8 +51,12 @@ def footprint(settings: LoopCircuitSettings) -> Footprint:
     return own + settings.cortex.footprint() + joins
 
 
-def circuit(settings: LoopCircuitSettings, seed: int) -> Circuit:
+def check_size(settings: LoopCircuitSettings) -> None:
     footprint(settings).require_memory("Lower bulb.radius_um or cortex.pyramidal_cells")
+
+
+def circuit(settings: LoopCircuitSettings, seed: int) -> Circuit:
+    check_size(settings)
     cortex = piriform(settings.cortex, seed=seed)
     return loop(bulb(settings.bulb, seed=seed), cortex, settings.loop, seed=seed)
 

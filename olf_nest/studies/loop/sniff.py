@@ -18,7 +18,7 @@ from olf_nest.running.context import Context
 from olf_nest.settings import setting
 from olf_nest.stimuli.odors import Drive, anatomy_of, feedback, odor
 from olf_nest.stimuli.patterns import OdorPattern
-from olf_nest.studies.loop.setup import LoopCircuitSettings, OdorSettings, odor_patterns
+from olf_nest.studies.loop.setup import LoopCircuitSettings, OdorSettings, check_size, odor_patterns
 from olf_nest.studies.loop.setup import circuit as circuit
 from olf_nest.studies.loop.setup import footprint as footprint
 from olf_nest.studies.loop.sniff_figures import BLANK
@@ -47,7 +47,7 @@ class ProtocolSettings(LoopCircuitSettings):
 
 
 def run(settings: ProtocolSettings, context: Context) -> Result:
-    footprint(settings).require_memory("Lower bulb.radius_um or cortex.pyramidal_cells")
+    check_size(settings)
     patterns, notes = odor_patterns(settings.odors, settings.bulb.glomerulus_count(), context.seed)
     if BLANK in (pattern.name for pattern in patterns):
         raise InputError(f"'{BLANK}' is the name of the control. Rename that odor in the table.")
