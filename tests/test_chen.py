@@ -20,6 +20,7 @@ from olf_nest.studies.chen2022.sniffing import Model, ModelSettings
 
 SIZES = {"granule_cells": 100, "pyramidal_cells": 80}
 SMALL = {"network": SIZES, "input.warmup_ms": 20}
+TINY_STAGE = SIZES | {"warmup_ms": 0, "rounds": 1, "odors": 1, "trials": 1}
 ODOR = chen_odors(1)[0]
 BRIEF = ChenInputSettings(warmup_ms=50)
 
@@ -224,6 +225,16 @@ def test_the_search_finds_a_known_optimum(monkeypatch):
     assert summary["network_reciprocity"] == pytest.approx(0.3, abs=0.04)
 
 
+def test_the_search_does_not_depend_on_how_candidates_share_builds():
+    layer = {"candidates": 4, "search": TINY_STAGE, "judge.rounds": 0, "spread": 0.2}
+    together, apart = (
+        olf.run("chen2022.calibration", layer | own, threads=1).candidates
+        for own in ({}, {"candidates_a_build": 3})
+    )
+    assert together.loss.nunique() == 4
+    pd.testing.assert_frame_equal(together, apart)
+
+
 def test_the_variant_silences_the_cortex_after_the_second_glomerulus_only_when_off():
     layer = {"rules": "later_code", "network.pyramidal_cells": 800}
     model = Model(ModelSettings.resolve(SMALL, layer), Context())
@@ -233,9 +244,6 @@ def test_the_variant_silences_the_cortex_after_the_second_glomerulus_only_when_o
         spikes = select(own.spikes(ODOR, on, range(3)), population="pyramidal")
         late.append(spikes.time_ms.between(95, 190).sum())
     assert 3 * late[0] < min(late[1:])
-
-
-TINY_STAGE = SIZES | {"warmup_ms": 0, "rounds": 1, "odors": 1, "trials": 1}
 
 
 @pytest.mark.parametrize(

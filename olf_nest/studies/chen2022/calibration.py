@@ -5,7 +5,8 @@ generation. It can then refine those that need no rewiring on one large network.
 judged on networks and odors that neither stage met.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+import math
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Literal
 
@@ -27,6 +28,7 @@ from olf_nest.studies.chen2022.search import RANGES, Bench, Candidate
 from olf_nest.studies.chen2022.targets import EFFECTS
 
 _REFINING_SPREAD = 0.05
+_AVERAGED_SHARE = 0.1  # of a stage's generations
 
 
 class StageSettings(Settings):
@@ -56,6 +58,11 @@ class ProtocolSettings(Settings):
         gt=0, le=0.5,
     )  # fmt: skip
     candidates: int = setting(12, "Candidates a generation.", ge=4, le=100)
+    candidates_a_build: int | None = setting(
+        None, "In the search, a task builds a network for this many candidates and tries them; "
+        "best is candidates / workers. Unset: every worker builds all wirings of a generation. "
+        "The outcome is the same.", ge=1, le=100,
+    )  # fmt: skip
     search: StageSettings = StageSettings()
     refine: StageSettings = StageSettings(rounds=0)
     judge: StageSettings = StageSettings(rounds=2, odors=4, trials=5)
@@ -67,7 +74,8 @@ def footprint(settings: ProtocolSettings) -> Footprint:
         further = (wirings - 1) * own.granule_synapses()
         return own.footprint() + Footprint(synapses=further) if stage.rounds else Footprint()
 
-    sizes = of(settings.search, settings.candidates), of(settings.refine, 1), of(settings.judge, 1)
+    wirings = min(settings.candidates, settings.candidates_a_build or settings.candidates)
+    sizes = of(settings.search, wirings), of(settings.refine, 1), of(settings.judge, 1)
     return max(sizes, key=lambda size: size.synapses)
 
 
@@ -106,7 +114,7 @@ def _optimise(
     settings: ProtocolSettings,
     context: Context,
 ) -> tuple[dict[str, float], list[pd.DataFrame]]:
-    """The final mean of CMA-ES, which noise misleads less than its best candidate."""
+    """The mean of CMA-ES over its last generations: noise misleads it less than any candidate."""
     rewiring, size = name == "search", settings.candidates
     keys = [key for key, limits in RANGES.items() if rewiring or not limits.rewires]
     optimiser = CMA(
@@ -116,28 +124,45 @@ def _optimise(
         seed=derive_seed(context.seed, name) % 2**32,
         population_size=size,
     )
-    bench = Bench([stage.candidate(start)], derive_seed(context.seed, name), context.threads)
-    rounds = []
+    a_task = settings.candidates_a_build if rewiring else None
+    shared = Bench([stage.candidate(start)], derive_seed(context.seed, name), context.threads)
+    rounds, means = [], []
     for generation in range(stage.rounds):
         seed = derive_seed(context.seed, name, generation)
         asked = [
             start | dict(zip(keys, optimiser.ask().tolist(), strict=True)) for _ in range(size)
         ]
         if rewiring:
-            bench = Bench([stage.candidate(shares) for shares in asked], seed, context.threads)
-        label = f"{name.capitalize()} {generation + 1} of {stage.rounds}"
-        table = context.map(label, _scorer(bench, stage, seed), asked)["candidates"]
+            shared = Bench([stage.candidate(shares) for shares in asked], seed, context.threads)
+        table = context.map(
+            f"{name.capitalize()} {generation + 1} of {stage.rounds}",
+            partial(_score, None if a_task else shared, stage, seed, context.threads),
+            [asked[first : first + (a_task or 1)] for first in range(0, size, a_task or 1)],
+        )["candidates"]
         optimiser.tell(list(zip(table[keys].to_numpy(), table.loss, strict=True)))
         rounds.append(table.assign(stage=name, generation=generation))
-    return start | dict(zip(keys, optimiser.mean.clip(0, 1).tolist(), strict=True)), rounds
+        means.append(optimiser.mean.clip(0, 1))
+    if not means:
+        return start, []
+    mean = np.mean(means[-math.ceil(_AVERAGED_SHARE * len(means)) :], axis=0)
+    return start | dict(zip(keys, mean.tolist(), strict=True)), rounds
 
 
-def _scorer(bench: Bench, stage: StageSettings, seed: int) -> Callable[[dict[str, float]], Tables]:
-    def score(shares: dict[str, float]) -> Tables:
-        found = bench.score(stage.candidate(shares), stage.drawn_odors(seed), stage.trials, seed)
-        return {"candidates": pd.DataFrame([shares | found])}
-
-    return score
+def _score(
+    bench: Bench | None,
+    stage: StageSettings,
+    seed: int,
+    threads: int,
+    asked: Sequence[dict[str, float]],
+) -> Tables:
+    """Without a `bench`, one is built for these candidates."""
+    candidates = [stage.candidate(shares) for shares in asked]
+    bench, odors = bench or Bench(candidates, seed, threads), stage.drawn_odors(seed)
+    rows = (
+        shares | bench.score(candidate, odors, stage.trials, seed)
+        for shares, candidate in zip(asked, candidates, strict=True)
+    )
+    return {"candidates": pd.DataFrame(rows)}
 
 
 def _judge(
