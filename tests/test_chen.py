@@ -284,6 +284,20 @@ def test_the_published_counts_are_valid_settings():
     assert {own.input.warmup_ms for own in requests.values()} == {600}
 
 
+def test_the_long_search_is_judged_on_the_full_network():
+    path = resource("experiments") / "chen2022" / "search" / "from-middle.toml"
+    own = make_request(path).settings
+    assert own.start == "middle"
+    assert (own.judge.granule_cells, own.judge.pyramidal_cells) == (12_500, 10_000)
+
+
+@pytest.mark.parametrize("name", ["information", "decision"])
+def test_the_variant_files_run_the_model_of_the_variant_experiment(name):
+    own = make_request(resource("experiments") / "chen2022" / "variant" / f"{name}.toml").settings
+    variant = make_request("chen2022.later-code", scale="paper").settings
+    assert (own.rules, own.input, own.network) == ("later_code", variant.input, variant.network)
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [

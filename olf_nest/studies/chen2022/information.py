@@ -86,7 +86,7 @@ def run(settings: ProtocolSettings, context: Context) -> Result:
         excess = mean["identity_g1", value] - mean[SAME, value]
         summary[f"excess_identity_g1_nat_ms_{state(value)}"] = excess
     notes = (
-        f"{settings.odors} odors of {settings.trials} trials; the paper has 11 to 19 of 100.",
+        f"Odors: {settings.odors}, of {settings.trials} trials. The paper has 11 to 19 of 100.",
         "A gain is ON less OFF, each after its same-odor control is subtracted.",
     )
     return Result(tables, summary, model.record(*notes))
