@@ -39,7 +39,14 @@ def held_at(task, *arguments):
     """`olf-nest` in another process, once that has reached the task."""
     Path("hold").write_text(task)
     command = [sys.executable, toy.__file__, *arguments]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, process_group=0) as process:
+    with subprocess.Popen(
+        command,
+        stderr=subprocess.PIPE,
+        text=True,
+        process_group=0,
+        # A shell's background jobs ignore Ctrl-C, and their children would inherit that.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
         try:
             toy.wait_until(lambda: Path("held").exists() or process.poll() is not None)
             assert process.poll() is None, process.stderr.read()
