@@ -6,7 +6,6 @@ from hypothesis import strategies as st
 
 import olf_nest as olf
 from olf_nest.analysis.spikes import binned_counts, population_rate, spike_counts, trial_counts
-from olf_nest.running.claims import Claim
 
 SPIKES = st.lists(st.tuples(st.integers(0, 2), st.integers(0, 4), st.integers(1, 300)), max_size=60)
 
@@ -38,23 +37,6 @@ def test_populations_are_not_counted_together():
     spikes = table([(0, 0, 1), (0, 0, 2)]).assign(population=["mitral", "granule"])
     with pytest.raises(olf.InputError, match="one population"):
         spike_counts(spikes, 5, (0, 1))
-
-
-@pytest.mark.parametrize(
-    ("rule", "holding", "failing"),
-    [
-        ({"published": 10, "tolerance": 1}, 10.9, 8.9),
-        ({"published": -10, "relative_tolerance": 0.2}, -11.9, -12.1),
-        ({"published": 10, "above": 3}, 4, 3),
-        ({"above": 0, "below": 1}, 0.5, 1.5),
-    ],
-)
-def test_a_claim_is_judged_by_its_rule_and_only_at_its_scale(rule, holding, failing):
-    claim = Claim(figure="1", text="", key="x", **rule)
-    verdicts = [claim.judge({"x": x}, "paper")["verdict"] for x in (holding, failing, np.nan)]
-    assert verdicts == ["held", "failed", "failed"]
-    assert claim.judge({"x": holding}, "quick")["verdict"] == "not judged"
-    assert claim.judge({}, "paper")["verdict"] == "not judged"
 
 
 @given(st.integers(0, 99), st.floats(0, 1), st.integers(2, 4))

@@ -2,6 +2,7 @@
 
 import base64
 import json
+import shutil
 from pathlib import Path
 
 import pytest
@@ -10,6 +11,7 @@ import toy_experiment as toy
 import olf_nest as olf
 from olf_nest.report.style import panels
 from olf_nest.running import catalogue
+from olf_nest.running import verdicts as judging
 from olf_nest.running.claims import Claim
 from olf_nest.running.validation import validate
 
@@ -121,6 +123,68 @@ def test_of_two_results_the_later_counts_even_if_it_is_worse(toys):
     assert verdicts(validate("out", collect="results"))["second"] == "failed"
 
 
+@pytest.fixture
+def seeded(toys, monkeypatch):
+    """Its total is a sum of three normal draws, and its gain does not vary."""
+    claims = (
+        claim("steady", above=2, kind="ordering", main=True),
+        claim("noisy", key="total", published=0, tolerance=6, kind="model-number"),
+    )
+    toys["paper.second"] = experiment("paper.second", 3, *claims).model_copy(update={"seeds": 3})
+    monkeypatch.setattr(
+        catalogue, "papers", lambda: {"paper": {"name": "A", "finding": "it is so"}}
+    )
+
+
+def test_seeds_run_in_rounds_and_each_leaves_its_summary_as_it_ends(seeded, cli):
+    command = "validate", "--scale", "paper", "--only", "paper", "--threads", 1, "--keep", "kept"
+    Path("fault").write_text("3/3/0 kill")
+    assert cli(*command, "--out", "out").code == 1
+    kept = ["paper.first.1", "paper.second.1", "paper.second.2"]
+    assert toy.names("kept") == [f"{name}.summary.json" for name in kept]
+    assert verdicts(olf.load("out"))["steady"] == "stopped by an error"
+    validate("two", collect="kept")
+    assert "| 1, 2; 1 more not run |" in Path("two/scorecard.md").read_text()
+
+    Path("fault").unlink()
+    shutil.rmtree("out")  # as in a fresh clone
+    done = cli(*command, "--out", "out")
+    assert toy.done() == [f"{run}/{n}" for run in ("2/1", "3/1", "3/2", "3/3") for n in range(3)]
+    assert "A: that it is so is reproduced" in done.out
+    ran, collected = olf.load("out"), validate("again", collect="kept", only="paper")
+    assert ran.claims.equals(collected.claims) and ran.summary == collected.summary
+    totals = [3 * sum(toy.draw(seed, n) for n in range(3)) for seed in (1, 2, 3)]
+    noisy = ran.claims.set_index("text").loc["noisy"]
+    assert noisy.repeats == 3 and noisy.measured.startswith(f"{sum(totals) / 3:.4g} (")
+    assert ran.summary["published_ordering_claims_held"] == 1
+    assert validate("one", collect="kept", seeds=1).experiments.seeds.tolist() == ["", "1", "1"]
+    assert not validate("part", collect="kept", only="paper.second").run["papers"]
+
+
+def test_a_summary_is_marked_when_the_code_changes_and_refused_when_damaged(toys, monkeypatch):
+    olf.run("paper.second", scale="paper", out="results/one")
+    validate("first", collect="results", keep="kept")
+    assert "†" not in Path("first/scorecard.md").read_text()
+    monkeypatch.setattr(judging, "file_digests", lambda _: {"circuits/new.py": "0"})
+    assert verdicts(validate("second", collect="kept"))["second"] == "held"
+    text = Path("second/scorecard.md").read_text()
+    assert "| paper.second † |" in text and "since it ran: circuits/new.py" in text
+    Path("kept/paper.second.1.summary.json").write_text("{")
+    assert verdicts(validate("third", collect="kept"))["second"] == "unreadable result"
+
+
+def test_a_scorecard_with_only_the_released_columns_is_drawn_again(toys):
+    olf.run("paper.first", scale="paper", out="results/one")
+    now = validate("out", collect="results")
+    tables = now.tables | {
+        "claims": now.claims.drop(columns=["claim_kind", "main", "repeats", "null"]),
+        "experiments": now.experiments.loc[:, :"started"],
+    }
+    run = {key: value for key, value in now.run.items() if key != "papers"}
+    page = (olf.Result(tables, now.summary, run).save("old") / "report.html").read_text()
+    assert "Published claims: 2 of 5 held" in page
+
+
 def test_the_page_holds_the_plots_and_the_markdown_names_no_path(toys, tmp_path):
     figure, _ = panels(caption="Rates <i> & more", size=(1, 1))
     olf.run("paper.first", scale="paper").save("results/first", figures={"rates": figure})
@@ -130,9 +194,10 @@ def test_the_page_holds_the_plots_and_the_markdown_names_no_path(toys, tmp_path)
     assert base64.b64encode(Path("results/first/figures/rates.png").read_bytes()).decode() in page
     assert "Rates &lt;i&gt; &amp; more" in page
     assert "<b>" not in page
-    assert "| paper.first | Gain 2 | 2 | 1 | 1 |" in text
-    assert r"| paper.first | Fig 1 | a \<b>\|\</b> fails | < 1 | 2 | Known why. |" in text
-    assert "| paper.second | Fig 1 | second | another scale |" in text
+    assert "| paper.first | 2 | 2 | 1 | 1 |" in text
+    assert r"| Fig 1 | a \<b>\|\</b> fails |  | < 1 | 2 | 1 |  | failed | Known why. |" in text
+    assert "| paper.second | 0 | 0 | 1 | another scale |" in text
+    assert "| loop.ours | 0 | 0 | 1 | not run |" in text
     assert str(tmp_path) not in text
 
 
@@ -145,6 +210,9 @@ def test_the_page_holds_the_plots_and_the_markdown_names_no_path(toys, tmp_path)
         (["--out", "new", "--from", "nowhere"], "holds no result"),
         (["--out", "results", "--force"], "holds other files"),
         (["--out", "results/one", "--force"], "holds other files"),
+        (["--out", "new", "--seeds", 0], "seeds must be"),
+        (["--out", "new", "--keep", "kept"], "Add --scale paper"),
+        (["--out", "new", "--scale", "paper", "--keep", "done.log"], "Name a folder"),
         (["--out", "card"], "collected at paper scale"),
     ],
 )

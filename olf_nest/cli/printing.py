@@ -14,7 +14,7 @@ _SUMMARY_LINES = 24
 
 def print_result(result: "Result", folder: Path) -> None:
     """Notes, headline numbers, measured beside expected, and last the report's path."""
-    from olf_nest.report.wording import claims_by_kind, summary_rows
+    from olf_nest.report.wording import claims_by_source, summary_rows
 
     console = Console(markup=False, highlight=False, emoji=False)
     if not console.is_terminal:
@@ -30,12 +30,13 @@ def print_result(result: "Result", folder: Path) -> None:
         numbers.add_row(f"... and {len(result.summary) - _SUMMARY_LINES} more in summary.json")
     console.print(numbers)
     run = result.run
-    for heading, own in claims_by_kind(run.get("experiment", ""), run.get("claims", [])).items():
-        columns = ("figure", "text", "published", "measured", "verdict")
+    for heading, own in claims_by_source(run.get("experiment", ""), run.get("claims", [])).items():
+        columns = ("figure", "text", "published", "measured")
         claims = Table("Source", "Claim", "Expected", "Measured", "Verdict", box=None)
         claims.pad_edge = False
         for claim in own:
-            claims.add_row(*(claim[column] for column in columns))
+            verdict = ": ".join(filter(None, (claim["verdict"], claim.get("reason"))))
+            claims.add_row(*(claim[column] for column in columns), verdict)
         console.print(f"\n{heading}")
         console.print(claims)
     print(f"\nReport: {(folder / 'report.html').resolve()}")

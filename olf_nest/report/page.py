@@ -8,7 +8,7 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader
 from matplotlib.figure import Figure
 
-from olf_nest.report.wording import claims_by_kind, format_number, summary_rows
+from olf_nest.report.wording import KINDS, claims_by_source, format_number, summary_rows
 from olf_nest.result import Result
 from olf_nest.stored import whole_file
 
@@ -16,7 +16,8 @@ PAGES = Environment(
     loader=FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True
 )
 PAGES.filters["number"] = format_number
-PAGES.globals |= {"claims_by_kind": claims_by_kind, "summary_rows": summary_rows}
+PAGES.globals |= {"claims_by_source": claims_by_source, "summary_rows": summary_rows}
+PAGES.globals["kinds_of_claim"] = KINDS
 
 
 def result_page(result: Result, folder: Path, figures: Mapping[str, Figure]) -> str:

@@ -4,42 +4,13 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-import pandas as pd
-
 from olf_nest.report.page import PAGES
-from olf_nest.report.wording import FAILED, HELD, KINDS, NOT_JUDGED
+from olf_nest.report.tallies import count_tables, counts, findings, headlines, kind_tables
+from olf_nest.report.wording import JUDGED, KINDS
 from olf_nest.result import Result
 
-_VERDICTS = (HELD, FAILED, NOT_JUDGED)
-
-
-def headlines(result: Result) -> list[str]:
-    """One sentence for each kind of claim, and one if experiments were left out."""
-    lines = []
-    for kind, label in KINDS.items():
-        verdicts = result.claims.verdict[result.claims.kind == kind]
-        held, failed, unjudged = _counts(verdicts)
-        if len(verdicts):
-            lines.append(
-                f"{label}: {held} of {len(verdicts)} held, {failed} failed, {unjudged} not judged."
-            )
-    if left_out := len(result.run["left_out"]):
-        taken = len(result.experiments)
-        lines.append(f"This covers {taken} of the {taken + left_out} experiments.")
-    return lines
-
-
-def count_tables(result: Result) -> dict[str, list[tuple[Any, ...]]]:
-    """Under each kind's heading: experiment, title, and claims held, failed and not judged."""
-    titles = result.experiments.set_index("experiment").title
-    return {
-        label: [
-            (name, titles[name], *_counts(own.verdict))
-            for name, own in result.claims[result.claims.kind == kind].groupby("experiment")
-        ]
-        for kind, label in KINDS.items()
-        if (result.claims.kind == kind).any()
-    }
+_COUNTED = ("Held", "Failed", "Not judged")
+_CHANGED = "†"
 
 
 def scorecard_page(result: Result) -> str:
@@ -52,52 +23,83 @@ def scorecard_page(result: Result) -> str:
         for row in result.experiments.to_dict("records")
     ]
     return PAGES.get_template("scorecard.html.j2").render(
-        run=result.run, headlines=headlines(result), counts=count_tables(result), sections=sections
+        run=result.run,
+        headlines=headlines(result) + findings(result),
+        kinds=kind_tables(result),
+        counts=count_tables(result),
+        sections=sections,
     )
 
 
-def scorecard_markdown(result: Result) -> str:
-    """Counts, then every claim that did not hold. It names no file, so it can be published."""
-    run, claims = result.run, result.claims
+def scorecard_markdown(result: Result, origin: str = "") -> str:
+    """Findings, counts, and the claims of each run. It names no place and no date of its own."""
     lines = [
         "# Scorecard",
         "",
-        f"Written by `olf-nest validate` from runs at {run['scale']} scale, with seed "
-        f"{run['seed']}. Its page `report.html` has every claim and plot.",
+        origin or f"Written by `olf-nest validate` from runs at {result.run['scale']} scale.",
         "",
-        *(f"- {line}" for line in headlines(result)),
+        "A claim holds if its whole 95% interval over repeats meets its rule, and its null model, "
+        "if it has one, does not. It fails if its mean misses. Otherwise it is not judged.",
     ]
-    for label, rows in count_tables(result).items():
-        lines += _table(label, ("Experiment", "Subject", "Held", "Failed", "Not judged"), rows)
-    for kind, label in KINDS.items():
-        failed = claims[(claims.kind == kind) & (claims.verdict == FAILED)]
-        expected = "Published" if kind == "published" else "Expected"
-        header = ("Experiment", "Figure", "Claim", expected, "Measured", "Note")
-        columns = ["experiment", "figure", "text", "published", "measured", "note"]
-        lines += _table(f"{label} that failed", header, _once(failed)[columns].to_numpy().tolist())
-    unjudged = _once(claims[claims.verdict == NOT_JUDGED])
+    if sentences := findings(result):
+        lines += ["", "## Main findings", "", *(f"- {line}" for line in sentences)]
+    lines += ["", "## Counts", "", *(f"- {line}" for line in headlines(result))]
+    for label, rows in kind_tables(result).items():
+        lines += _table((label, *_COUNTED), rows)
+    experiments = list(result.experiments.itertuples())
+    claims = {one: result.claims[result.claims.experiment == one.experiment] for one in experiments}
+    lines += ["", "## Experiments"]
+    if any(one.changed for one in experiments):
+        lines += ["", f"{_CHANGED} Its models or protocol have changed since it ran."]
     lines += _table(
-        "Claims that were not judged",
-        ("Experiment", "Figure", "Claim", "Why", "Note"),
-        unjudged[["experiment", "figure", "text", "reason", "note"]].to_numpy().tolist(),
+        ("Experiment", *_COUNTED, "Seeds", "Commit", "Sampling"),
+        [
+            (_name(one), *counts(claims[one]), _seeds(one), one.commits, one.sampling)
+            for one in experiments
+        ],
     )
+    for one in experiments:
+        if one.status == JUDGED and len(claims[one]):
+            lines += ["", f"## {_name(one)}", "", f"{_escaped(one.title).rstrip('.?')}."]
+            if one.changed:
+                lines[-1] += f" Changed since it ran: {_escaped(one.changed)}."
+            header = "Figure", "Claim", "Kind", "Expected", "Measured", "Repeats", "Null model"
+            rows = list(map(_claim_row, claims[one].itertuples()))
+            lines += _table((*header, "Verdict", "Note"), rows)
     return "\n".join([*lines, ""])
 
 
-def _counts(verdicts: pd.Series) -> list[int]:
-    return [int((verdicts == verdict).sum()) for verdict in _VERDICTS]
+def _name(experiment: Any) -> str:
+    return f"{experiment.experiment} {_CHANGED}" if experiment.changed else experiment.experiment
 
 
-def _once(claims: pd.DataFrame) -> pd.DataFrame:
-    repeated = (claims.note == claims.note.shift()) & (claims.note != "")
-    return claims.assign(note=claims.note.mask(repeated, "As above."))
+def _seeds(experiment: Any) -> str:
+    if experiment.status != JUDGED:
+        return str(experiment.status)
+    missing = experiment.seeds_missing
+    return f"{experiment.seeds}; {missing} more not run" if missing else str(experiment.seeds)
 
 
-def _table(title: str, header: Sequence[str], rows: Sequence[Iterable[Any]]) -> list[str]:
+def _claim_row(claim: Any) -> tuple[Any, ...]:
+    return (
+        f"{claim.figure} (main)" if claim.main else claim.figure,
+        claim.text,
+        claim.claim_kind if claim.claim_kind in KINDS else "",
+        claim.published,
+        claim.measured,
+        claim.repeats,
+        claim.null,
+        f"{claim.verdict}: {claim.reason}" if claim.reason else claim.verdict,
+        claim.note,
+    )
+
+
+def _escaped(cell: Any) -> str:
+    return re.sub(r"([\\|*$\[]|<(?=\S))", r"\\\1", " ".join(str(cell).split()))
+
+
+def _table(header: Sequence[str], rows: Iterable[Iterable[Any]]) -> list[str]:
     def line(cells: Iterable[Any]) -> str:
-        texts = (re.sub(r"([\\|*$\[]|<(?=\S))", r"\\\1", " ".join(str(c).split())) for c in cells)
-        return f"| {' | '.join(texts)} |"
+        return f"| {' | '.join(map(_escaped, cells))} |"
 
-    if not rows:
-        return []
-    return ["", f"## {title}", "", line(header), "|---" * len(header) + "|", *map(line, rows)]
+    return ["", line(header), "|---" * len(header) + "|", *map(line, rows)]

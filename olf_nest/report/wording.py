@@ -2,13 +2,26 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from olf_nest.result import Result
 
 HELD, FAILED, NOT_JUDGED = "held", "failed", "not judged"
 PUBLISHED, OWN = "published", "own"
-KINDS = {PUBLISHED: "Published claims", OWN: "Our own targets, controls and open questions"}
+JUDGED, NOT_RUN = "judged", "not run"
+SOURCES = {PUBLISHED: "Published claims", OWN: "Our own targets, controls and open questions"}
+Kind = Literal[
+    "model-number", "data-number", "ordering", "fit-target", "post-hoc", "self-test", "own-question"
+]
+KINDS: dict[Kind, str] = {
+    "model-number": "A number that the model gives",
+    "data-number": "A number from re-analysed recordings",
+    "ordering": "An ordering, a sign, or a bound of ours on a paper's words",
+    "fit-target": "A target of a fit, ours or the authors'",
+    "post-hoc": "Made after seeing results",
+    "self-test": "A test of our code",
+    "own-question": "A question or control of our own",
+}
 LFP_SOURCES = (
     "The LFP comes from the dendrodendritic synapses alone: sensory and cortical feedback synapses "
     "add no current to it."
@@ -50,16 +63,16 @@ def format_number(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 1e4 else f"{value:.4g}"
 
 
-def claim_kind(experiment: str, figure: str) -> str:
+def claim_source(experiment: str, figure: str) -> str:
     own = experiment.startswith(_OWN_STUDIES) or figure.lower().startswith(_OWN_FIGURES)
     return OWN if own else PUBLISHED
 
 
-def claims_by_kind(experiment: str, claims: Iterable[Mapping[str, Any]]) -> dict[str, list[Any]]:
+def claims_by_source(experiment: str, claims: Iterable[Mapping[str, Any]]) -> dict[str, list[Any]]:
     """The claims under their headings."""
-    groups: dict[str, list[Any]] = {heading: [] for heading in KINDS.values()}
+    groups: dict[str, list[Any]] = {heading: [] for heading in SOURCES.values()}
     for claim in claims:
-        groups[KINDS[claim_kind(experiment, claim["figure"])]].append(claim)
+        groups[SOURCES[claim_source(experiment, claim["figure"])]].append(claim)
     return {heading: own for heading, own in groups.items() if own}
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, get_args
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from olf_nest.engine.models import PRECISIONS
 from olf_nest.errors import InputError, unknown
@@ -24,7 +24,11 @@ SCALES: tuple[str, ...] = get_args(Scale)
 
 
 class Experiment(BaseModel):
-    """The contents of `experiments/<study>/<name>.toml`."""
+    """The contents of `experiments/<study>/<name>.toml`.
+
+    The scorecard runs it with `seeds` seeds at paper scale. `sampling` tells its reader what one
+    seed covers, and where that is less than the paper has.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
@@ -34,7 +38,12 @@ class Experiment(BaseModel):
     protocol: str
     scales: dict[Scale, dict[str, Any]] = {}
     summary: dict[str, str] = {}
+    seeds: int = Field(1, ge=1)
+    sampling: str = ""
     claims: tuple[Claim, ...] = ()
+
+    def seed_count(self, scale: str) -> int:
+        return self.seeds if scale == "paper" else 1
 
     @property
     def target(self) -> str:
@@ -116,6 +125,11 @@ def experiment_names() -> list[str]:
     return sorted(f"{p.parent.name}.{p.stem}" for p in paths if p.parent.name != "examples")
 
 
+def papers() -> dict[str, dict[str, str]]:
+    """The `name` and main `finding` of each study's paper."""
+    return read_toml(resource("experiments") / "papers.toml")
+
+
 def is_file_name(name: object) -> bool:
     return isinstance(name, os.PathLike) or str(name).lower().endswith(".toml")
 
@@ -168,7 +182,7 @@ def _own_experiment(path: Path) -> Experiment:
         )
     if path.stem in experiment_names():
         raise InputError(f"{path} has the name of an experiment that ships. Rename the file.")
-    for key in content.keys() - (Experiment.model_fields.keys() - {"name"}):
+    for key in content.keys() - (Experiment.model_fields.keys() - {"name", "seeds", "sampling"}):
         raise InputError(
             f"{path} cannot have the key '{key}'. It has title, description, protocol, [summary] "
             "and [[claims]]; settings go under [scales.quick] and [scales.paper]."

@@ -1,95 +1,151 @@
-"""What a paper reports, and whether a run agrees."""
+"""What a paper reports, and whether runs agree."""
 
-import math
 from collections.abc import Mapping, Sequence
-from itertools import pairwise
-from typing import Any, Literal, Self
+from typing import Any, Literal, NamedTuple, Self
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, model_validator
 
-from olf_nest.report.wording import FAILED, HELD, NOT_JUDGED, format_number
+from olf_nest.errors import InputError
+from olf_nest.report.wording import FAILED, HELD, NOT_JUDGED, Kind
+from olf_nest.result import Result
+from olf_nest.running.rules import NOISE, UNDEFINED, Rule, Sample
 
 Scale = Literal["quick", "paper"]
+NOT_MEASURED = "not measured"
+_NULL_PASSES, _NULL_UNKNOWN = "its null model passes too", "its null model is not measured"
 
 
-class Claim(BaseModel):
-    """One statement about summary keys.
+class Measured(NamedTuple):
+    """A run's summary, and for some of its keys one value an independent network or animal."""
 
-    Either `key` with `published` and a tolerance, or `key` with `above` and/or `below`, or
-    `descending`, a list of keys. It is judged only at `scales`. `note` says what is known about a
-    failure, or where the tolerance comes from.
-    """
+    summary: Mapping[str, float]
+    replicates: Mapping[str, Sequence[float]] = {}
+
+    @classmethod
+    def of(cls, result: Result) -> Self:
+        table = result.tables.get("replicates")
+        if table is None or table.empty:
+            return cls(result.summary)
+        try:
+            columns = table[[key for key in table if key in result.summary]].astype(float)
+        except (TypeError, ValueError):
+            raise InputError(
+                "The table 'replicates' must have numbers under the keys of the summary, with one "
+                "row a repeat. Correct it, or give it another name."
+            ) from None
+        return cls(result.summary, columns.to_dict("list"))
+
+
+class Null(BaseModel):
+    """A model without the mechanism. Its keys are the claim's with `suffix`, or else `keys`."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
+    model: str
+    suffix: str = ""
+    keys: tuple[str, ...] = ()
+
+
+class Claim(Rule):
+    """One finding: a rule, and any others in `also` that must hold with it.
+
+    It is judged only at `scales`. It is no evidence unless its `null` model fails it; "constant"
+    asks whether one number would meet all its rules. `main` makes it part of its paper's main
+    finding. `note` says what is known about a failure, or where the tolerance comes from.
+    """
+
     figure: str = "our target"
     text: str
-    key: str | None = None
-    published: float | None = None
-    tolerance: float | None = None
-    relative_tolerance: float | None = None
-    above: float | None = None
-    below: float | None = None
-    descending: tuple[str, ...] = ()
+    kind: Kind | None = None
+    main: bool = False
+    also: tuple[Rule, ...] = ()
+    null: Null | Literal["constant"] | None = None
     scales: tuple[Scale, ...] = ("paper",)
     note: str = ""
 
     @model_validator(mode="after")
-    def _one_rule(self) -> Self:
-        tolerant = [self.tolerance is not None, self.relative_tolerance is not None]
-        bounded = self.above is not None or self.below is not None
-        if sum([*tolerant, bounded, len(self.descending) > 1]) != 1:
-            raise ValueError(
-                "give one of tolerance, relative_tolerance, above/below, or two or more keys in "
-                "descending."
-            )
-        if (self.key is None) != bool(self.descending):
-            raise ValueError("give either key or descending.")
-        if any(tolerant) and self.published is None:
-            raise ValueError("a tolerance needs a published value.")
+    def _null_fits(self) -> Self:
+        if isinstance(self.null, Null):
+            if len(self.null.keys) != (0 if self.null.suffix else len(self.keys)):
+                raise ValueError(f"give null a suffix, or keys in place of {', '.join(self.keys)}.")
+        elif self.null and (not self.also or any(rule.descending for rule in self.rules)):
+            raise ValueError('null = "constant" needs further rules in also, and no descending.')
         return self
 
     @property
+    def rules(self) -> tuple[Rule, ...]:
+        return self, *self.also
+
+    @property
     def keys(self) -> tuple[str, ...]:
-        return self.descending if self.key is None else (self.key,)
+        return tuple(key for rule in self.rules for key in rule.own_keys)
 
-    def expectation(self) -> str:
-        if self.descending:
-            return " > ".join(self.descending)
-        if self.tolerance is not None:
-            return f"{self.published:g} ± {self.tolerance:g}"
-        if self.relative_tolerance is not None:
-            return f"{self.published:g} ± {100 * self.relative_tolerance:g}%"
-        if self.above is not None and self.below is not None:
-            bounds = f"{self.above:g} to {self.below:g}"
-        else:
-            bounds = f"> {self.above:g}" if self.above is not None else f"< {self.below:g}"
-        return bounds if self.published is None else f"{self.published:g} ({bounds})"
+    @property
+    def null_keys(self) -> tuple[str, ...]:
+        if not isinstance(self.null, Null):
+            return ()
+        return self.null.keys or tuple(key + self.null.suffix for key in self.keys)
 
-    def holds(self, values: Sequence[float]) -> bool:
-        """NaN never holds."""
-        if self.descending:
-            return all(first > second for first, second in pairwise(values))
-        if self.published is not None and self.above is None and self.below is None:
-            allowed = self.tolerance or abs(self.published) * (self.relative_tolerance or 0)
-            return abs(values[0] - self.published) <= allowed
-        low = -math.inf if self.above is None else self.above
-        high = math.inf if self.below is None else self.below
-        return low < values[0] < high
-
-    def judge(self, summary: Mapping[str, float], scale: str) -> dict[str, Any]:
-        """One row of the table of claims. A key that the run lacks leaves it unjudged."""
-        measured = all(key in summary for key in self.keys)
-        values = [float(summary[key]) for key in self.keys] if measured else []
-        verdict = NOT_JUDGED
-        if measured and scale in self.scales:
-            verdict = HELD if self.holds(values) else FAILED
+    def judge(self, runs: Mapping[str, float] | Sequence[Measured], scale: str) -> dict[str, Any]:
+        """One row of the table of claims, from a summary or from runs with different seeds."""
+        runs = [Measured(runs)] if isinstance(runs, Mapping) else runs
+        samples = self._samples(runs, self.keys)
+        outcome = self._outcome(samples)
+        null, objection = self._null(runs)
+        if scale not in self.scales:
+            outcome = f"needs {self.scales[0]} scale" if self.scales else NOT_MEASURED
+        elif outcome in (HELD, NOISE):
+            outcome = objection or outcome
+        judged = outcome in (HELD, FAILED)
         return {
             "figure": self.figure,
             "text": self.text,
+            "kind": self.kind,
             "keys": list(self.keys),
-            "published": self.expectation(),
-            "measured": ", ".join(format_number(value) for value in values) or "not measured",
-            "verdict": verdict,
+            "published": "; ".join(rule.expectation() for rule in self.rules),
+            "measured": self._describe(samples),
+            "repeats": min(map(len, samples), default=0),
+            "null": null,
+            "verdict": outcome if judged else NOT_JUDGED,
+            "reason": "" if judged else outcome,
             "note": self.note,
         }
+
+    def _samples(self, runs: Sequence[Measured], keys: Sequence[str]) -> list[Sample]:
+        """One for each rule, or none if a run lacks a key."""
+        if not runs or not all(key in run.summary for run in runs for key in keys):
+            return []
+        samples, left = [], iter(keys)
+        for rule in self.rules:
+            own = [next(left) for _ in rule.own_keys]
+            if all(key in run.replicates for run in runs for key in own):
+                columns = [[x for run in runs for x in run.replicates[key]] for key in own]
+            else:
+                columns = [[run.summary[key] for run in runs] for key in own]
+            samples.append(np.array(columns, float).T)
+        return samples
+
+    def _outcome(self, samples: Sequence[Sample]) -> str:
+        found = {rule.outcome(one) for rule, one in zip(self.rules, samples, strict=False)}
+        return next((one for one in (FAILED, UNDEFINED, NOISE, HELD) if one in found), NOT_MEASURED)
+
+    def _describe(self, samples: Sequence[Sample]) -> str:
+        texts = (rule.describe(one) for rule, one in zip(self.rules, samples, strict=False))
+        return "; ".join(texts) or NOT_MEASURED
+
+    def _null(self, runs: Sequence[Measured]) -> tuple[str, str]:
+        """What the null model gives, in words, and why the claim is no evidence, if so."""
+        if self.null is None:
+            return "", ""
+        if isinstance(self.null, Null):
+            samples = self._samples(runs, self.null_keys)
+            outcome = self._outcome(samples)
+            words = f"{self.null.model}: {self._describe(samples)}"
+            if outcome in (UNDEFINED, NOT_MEASURED):
+                return words, _NULL_UNKNOWN
+            return words, "" if outcome == FAILED else _NULL_PASSES
+        lows, highs = zip(*(rule.limits for rule in self.rules), strict=True)
+        if max(lows) <= min(highs):
+            return "a constant passes", _NULL_PASSES
+        return "no constant passes", ""

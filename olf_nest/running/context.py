@@ -18,6 +18,7 @@ class Context:
     seed: int = 1
     threads: int = 1
     store: TaskStore | None = None
+    prefix: str = ""  # of labels, for a protocol that runs others
 
     def map(self, label: str, work: Callable[[T], Tables], items: Sequence[T]) -> Tables:
         """Run `work` on each item and join the tables of the same name, in the items' order.
@@ -26,6 +27,7 @@ class Context:
         may take some of them. So `work` must depend on its item alone, not on earlier calls.
         `label` names a folder and must be unique within the protocol.
         """
+        label = self.prefix + label
         if self.store is not None:
             parts = self.store.map(label, work, items)
         else:
@@ -41,4 +43,4 @@ class Context:
 
         It survives an interruption, is shared by all workers, and goes when the result is written.
         """
-        return None if self.store is None else self.store.scratch(label)
+        return None if self.store is None else self.store.scratch(self.prefix + label)

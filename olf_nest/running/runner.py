@@ -22,6 +22,8 @@ from olf_nest.ranks import world
 from olf_nest.result import Result
 from olf_nest.running.catalogue import OwnExperiment, Request, make_request
 from olf_nest.running.children import Worker
+from olf_nest.running.claims import Measured
+from olf_nest.running.code_version import commit, file_digests
 from olf_nest.running.context import Context
 from olf_nest.running.reports import figures_of
 from olf_nest.running.shared_folder import SharedFolder
@@ -264,9 +266,13 @@ def _summary(found: Any, protocol: str) -> dict[str, float]:
 def _measure(request: Request, context: Context) -> Result:
     experiment = request.experiment
     started = datetime.now(UTC).isoformat(timespec="seconds")
+    version = {}
+    if request.scale == "paper" and not isinstance(experiment, OwnExperiment):
+        version = {"commit": commit(), "code": file_digests(experiment.module.__name__)}
     with phase_clock() as seconds, phase("total"), compiling_in(request.precision) as used:
         found: Result = experiment.module.run(request.settings, context)
     summary = _summary(found, experiment.protocol)
+    measured = [Measured.of(Result(found.tables, summary))]
     record = found.run | {
         "experiment": experiment.name,
         "title": experiment.title,
@@ -275,8 +281,9 @@ def _measure(request: Request, context: Context) -> Result:
         "seed": request.seed,
         "settings": request.settings.model_dump(mode="json"),
         "changed_settings": request.changed_settings(),
-        "claims": [claim.judge(summary, request.scale) for claim in experiment.claims],
+        "claims": [claim.judge(measured, request.scale) for claim in experiment.claims],
         **run_facts(started, seconds),
+        **version,
         "ranks": world().size,
         "threads": context.threads,
         "peak_memory_mb": max(world().allgather(peak_memory_mb())),

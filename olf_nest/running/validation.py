@@ -1,10 +1,12 @@
 """Run or collect every experiment, and judge all claims in one result."""
 
+import re
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -16,13 +18,15 @@ from olf_nest.progress import showing_progress, stage
 from olf_nest.provenance import versions
 from olf_nest.ranks import launched
 from olf_nest.report.scorecard import scorecard_markdown, scorecard_page
+from olf_nest.report.wording import JUDGED, NOT_RUN
 from olf_nest.result import Result
 from olf_nest.running import catalogue
 from olf_nest.running.catalogue import Request
 from olf_nest.running.children import Worker
 from olf_nest.running.runner import run_request
 from olf_nest.running.sizing import threads_of_worker
-from olf_nest.running.verdicts import CRASHED, JUDGED, NOT_RUN, Outcome, best_outcome, tally
+from olf_nest.running.summaries import SUFFIX, summary_path
+from olf_nest.running.verdicts import CRASHED, Outcome, best_outcome, over_seeds, tally
 from olf_nest.stored import table_path
 
 _OWN_MARKER = "validation.json"
@@ -40,13 +44,17 @@ def validate(
     threads: int | None = None,
     workers: int = 1,
     force: bool = False,
+    seeds: int | None = None,
+    keep: str | Path | None = None,
 ) -> Result:
     """Judge every experiment's claims and write the scorecard, as `olf-nest validate` does.
 
     Experiments run into `<out>/runs`, each in a process of its own. A second call does only what
     is missing, unless `force` starts again. `only` names experiments or studies. With `collect`,
-    nothing runs: the results found in those folders are judged. `scale` is "quick" for running
-    and "paper" for collecting, unless given.
+    nothing runs: the results and summaries found in those folders are judged. `scale` is "quick"
+    for running and "paper" for collecting, unless given. At paper scale an experiment has its own
+    number of seeds, from `seed` on, or at most `seeds`. The folder `keep` gets a summary of each
+    run as it ends, and a run that has one there is not repeated.
     """
     if launched().size > 1:
         raise InputError("validate does not run under mpirun. Use --workers, or --from.")
@@ -54,22 +62,33 @@ def validate(
     sources = [Path(one) for one in ([collect] if isinstance(collect, str | Path) else collect)]
     scale = ("paper" if sources else "quick") if scale is None else scale
     names = _chosen([only] if isinstance(only, str) else only)
-    requests = [catalogue.make_request(name, scale=scale, seed=seed) for name in names]
+    requests = _requests(names, scale, seed, seeds)
+    kept = None if keep is None else Path(keep)
+    if kept is not None and scale != "paper":
+        raise InputError("--keep takes summaries of paper-scale runs only. Add --scale paper.")
+    if kept is not None and kept.exists() and not kept.is_dir():
+        raise InputError(f"--keep names the file {kept}. Name a folder.")
     threads = threads_of_worker(threads, workers)
     found = _find_results(sources)
     started = datetime.now(UTC).isoformat(timespec="seconds")
     _claim_folder(out, {"scale": scale, "seed": seed, "collected": bool(sources)}, force)
     if sources:
         outcomes = [best_outcome(one, found.get(one.experiment.name, [])) for one in requests]
+        for outcome in outcomes:
+            _keep(outcome, kept)
     else:
-        outcomes = _run_all(requests, out / _RUNS, threads, workers, force)
-    tables, summary = tally(outcomes)
+        outcomes = _run_all(requests, out / _RUNS, kept, threads, workers, force)
+    each = ([one for one in outcomes if one.request.experiment.name == name] for name in names)
+    tables, summary = tally([over_seeds(own) for own in each])
+    left_out = [name for name in catalogue.experiment_names() if name not in names]
+    whole = {_study(name) for name in names} - {_study(name) for name in left_out}
     record = {
         "command": "validate",
         "title": "Scorecard",
         "scale": scale,
         "seed": seed,
-        "left_out": [name for name in catalogue.experiment_names() if name not in names],
+        "left_out": left_out,
+        "papers": {study: own for study, own in catalogue.papers().items() if study in whole},
         "started": started,
         "versions": versions(),
     }
@@ -78,9 +97,26 @@ def validate(
     return result
 
 
+def _study(name: str) -> str:
+    return name.partition(".")[0]
+
+
+def _requests(names: Sequence[str], scale: str, seed: int, most: int | None) -> list[Request]:
+    """Every experiment's first seed comes before any second, so that a cut run covers them all."""
+    if most is not None and (not isinstance(most, Integral) or most < 1):
+        raise InputError(f"seeds must be a whole number, 1 or more, not {most!r}.")
+    firsts = [catalogue.make_request(name, scale=scale, seed=seed) for name in names]
+    requests = [
+        replace(first, seed=seed + more)
+        for first in firsts
+        for more in range(first.experiment.seed_count(scale))[:most]
+    ]
+    return sorted(requests, key=lambda request: request.seed)
+
+
 def _chosen(only: Sequence[str]) -> list[str]:
     names = catalogue.experiment_names()
-    studies = {name: name.partition(".")[0] for name in names}
+    studies = {name: _study(name) for name in names}
     for word in only:
         if word not in (*names, *studies.values()):
             raise unknown("experiment or study", word, {*names, *studies.values()})
@@ -88,20 +124,21 @@ def _chosen(only: Sequence[str]) -> list[str]:
 
 
 def _find_results(sources: Iterable[Path]) -> dict[str, list[Path]]:
-    """Result folders at any depth, by experiment. Hidden ones are drafts."""
+    """Result folders and summaries at any depth, by experiment. Hidden ones are drafts."""
     found: dict[str, list[Path]] = {}
     known = catalogue.experiment_names()
     for source in sources:
         own = []
-        for marker in sorted(source.rglob(MARKER)):
+        for marker in [*sorted(source.rglob(MARKER)), *sorted(source.rglob(f"*{SUFFIX}"))]:
             if any(part.startswith(".") for part in marker.relative_to(source).parts):
                 continue
+            path = marker.parent if marker.name == MARKER else marker
             try:
                 name = stored.read_json(marker).get("experiment")
-            except InputError:  # it is reported as damaged, if its folder says what it was
-                name = marker.parent.name
+            except InputError:  # it is reported as damaged, if its name says what it was
+                name = re.sub(rf"(\.\d+)?({re.escape(SUFFIX)})?$", "", path.name)
             if name in known:
-                own.append((name, marker.parent))
+                own.append((name, path))
         if not own:
             raise InputError(
                 f"{source} holds no result of an experiment. Name a folder of results, or leave "
@@ -128,21 +165,42 @@ def _claim_folder(out: Path, identity: dict[str, Any], force: bool) -> None:
 
 
 def _run_all(
-    requests: Sequence[Request], runs: Path, threads: int, workers: int, force: bool
+    requests: Sequence[Request],
+    runs: Path,
+    kept: Path | None,
+    threads: int,
+    workers: int,
+    force: bool,
 ) -> list[Outcome]:
     outcomes, worker = [], None
     with ExitStack() as stack:
         for number, request in enumerate(requests, 1):
-            folder, failure = runs / request.experiment.name, None
+            name, seed, failure = request.experiment.name, request.seed, None
+            folder = runs / (name if seed == requests[0].seed else f"{name}.{seed}")
             if force or not (folder / MARKER).exists():
+                if kept is not None and not force:
+                    earlier = best_outcome(request, [summary_path(kept, name, seed)])
+                    if earlier.status == JUDGED:
+                        outcomes.append(earlier)
+                        continue
                 if worker is None or not worker.alive():
                     worker = Worker(threads)
                     stack.callback(worker.stop)
-                with stage(f"{request.experiment.name} ({number} of {len(requests)})"):
+                with stage(f"{name}, seed {seed} ({number} of {len(requests)})"):
                     worker.start(partial(_run_one, request, folder, threads, workers, force))
                     failure = worker.failure()
             outcomes.append(_failed(request, failure) if failure else _finished(request, folder))
+            _keep(outcomes[-1], kept)
     return outcomes
+
+
+def _keep(outcome: Outcome, kept: Path | None) -> None:
+    """A summary of a later run stays."""
+    if kept is not None and outcome.runs:
+        request = outcome.request
+        there = best_outcome(request, [summary_path(kept, request.experiment.name, request.seed)])
+        if there.status != JUDGED or there.started <= outcome.started:
+            outcome.runs[0].write(kept)
 
 
 def _run_one(request: Request, folder: Path, threads: int, workers: int, force: bool) -> None:

@@ -1,44 +1,66 @@
 """Saved results against the claims as they stand today."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from olf_nest.errors import InputError
-from olf_nest.io.store.results import load
 from olf_nest.report.saved_plots import saved_plots
-from olf_nest.report.wording import FAILED, HELD, NOT_JUDGED, OWN, PUBLISHED, claim_kind
+from olf_nest.report.wording import (
+    FAILED,
+    HELD,
+    JUDGED,
+    KINDS,
+    NOT_JUDGED,
+    NOT_RUN,
+    OWN,
+    PUBLISHED,
+    claim_source,
+)
 from olf_nest.result import Tables
 from olf_nest.running.catalogue import Request
 from olf_nest.running.claims import Claim
+from olf_nest.running.code_version import changed_files, file_digests
+from olf_nest.running.summaries import RunSummary, is_place
 
-JUDGED, NOT_RUN, CRASHED = "judged", "not run", "stopped by an error"
-_PLACES = ("data",)  # settings that only say where the authors' files are
-_CLAIM_COLUMNS = ("figure", "text", "published", "measured", "verdict", "note")
+CRASHED = "stopped by an error"
+_JUDGED_COLUMNS = ("figure", "text", "published", "measured", "verdict", "note", "reason")
+# Release 71df0d7 gave the name `kind` to "published" or "own".
+_CLAIM_COLUMNS = ("experiment", "kind", *_JUDGED_COLUMNS, "claim_kind", "main", "repeats", "null")
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """What became of one experiment. Unlike `status`, `detail` may name files."""
+    """What became of one experiment, with one seed or all. Unlike `status`, `detail` may name
+    files. `runs` are those that can be judged."""
 
     request: Request
     status: str
     detail: str = ""
-    summary: Mapping[str, float] = field(default_factory=dict)
+    runs: tuple[RunSummary, ...] = ()
     started: str = ""
-    folder: Path | None = None
 
 
-def best_outcome(request: Request, folders: Sequence[Path]) -> Outcome:
+def best_outcome(request: Request, paths: Sequence[Path]) -> Outcome:
     """Of an experiment's results, the latest that can be judged; never the one that does best."""
     return max(
-        (_examine(request, folder) for folder in folders),
+        (_examine(request, path) for path in paths),
         key=lambda outcome: (outcome.status == JUDGED, outcome.started),
         default=Outcome(request, NOT_RUN),
     )
+
+
+def over_seeds(outcomes: Sequence[Outcome]) -> Outcome:
+    """Missing seeds are left out. After a crash none count, lest only the easy ones be judged."""
+    if crashed := [outcome for outcome in outcomes if outcome.status == CRASHED]:
+        return crashed[0]
+    judged = [outcome for outcome in outcomes if outcome.status == JUDGED]
+    if not judged:
+        return outcomes[0]
+    return replace(judged[0], runs=tuple(run for outcome in judged for run in outcome.runs))
 
 
 def tally(outcomes: Sequence[Outcome]) -> tuple[Tables, dict[str, float]]:
@@ -47,22 +69,23 @@ def tally(outcomes: Sequence[Outcome]) -> tuple[Tables, dict[str, float]]:
     for outcome in outcomes:
         experiment = outcome.request.experiment
         labels = {"experiment": experiment.name}
-        experiments.append(
-            labels
-            | {"title": experiment.title, "description": experiment.description}
-            | {"status": outcome.status, "detail": outcome.detail, "started": outcome.started}
-        )
+        experiments.append(labels | _facts(outcome))
         claims += [labels | _judge(claim, outcome) for claim in experiment.claims]
-        if outcome.status == JUDGED and outcome.folder is not None:
-            plots += [labels | plot for plot in saved_plots(outcome.folder)]
+        for folder in [run.folder for run in outcome.runs if run.folder][:1]:
+            plots += [labels | plot for plot in saved_plots(folder)]
     tables = {
         "experiments": pd.DataFrame(experiments),
-        "claims": pd.DataFrame(claims, columns=["experiment", "kind", *_CLAIM_COLUMNS, "reason"]),
+        "claims": pd.DataFrame(claims, columns=_CLAIM_COLUMNS),
         "plots": pd.DataFrame(plots, columns=["experiment", "name", "caption", "png_base64"]),
     }
+    every = tables["claims"]
+    groups = {"": every, **{f"{one}_": every[every.kind == one] for one in (PUBLISHED, OWN)}}
+    theirs = groups[f"{PUBLISHED}_"]
+    for kind in (kind for kind in KINDS if (theirs.claim_kind == kind).any()):
+        groups[f"{PUBLISHED}_{kind.replace('-', '_')}_"] = theirs[theirs.claim_kind == kind]
     summary: dict[str, float] = {}
-    for prefix, kinds in (("", [PUBLISHED, OWN]), ("published_", [PUBLISHED]), ("own_", [OWN])):
-        verdicts = [claim["verdict"] for claim in claims if claim["kind"] in kinds]
+    for prefix, group in groups.items():
+        verdicts = list(group.verdict)
         summary[f"{prefix}claims_total"] = len(verdicts)
         for verdict in (HELD, FAILED, NOT_JUDGED):
             summary[f"{prefix}claims_{verdict.replace(' ', '_')}"] = verdicts.count(verdict)
@@ -73,21 +96,42 @@ def tally(outcomes: Sequence[Outcome]) -> tuple[Tables, dict[str, float]]:
     return tables, summary
 
 
-def _examine(request: Request, folder: Path) -> Outcome:
+def _facts(outcome: Outcome) -> dict[str, Any]:
+    experiment, records = outcome.request.experiment, [run.record for run in outcome.runs]
+    changed: set[str] = set()
+    if records and outcome.request.scale == "paper":
+        now = file_digests(experiment.module.__name__)
+        for record in records:
+            changed.update(changed_files(record["code"], now) if "code" in record else ["unknown"])
+    return {
+        "title": experiment.title,
+        "description": experiment.description,
+        "status": outcome.status,
+        "detail": outcome.detail,
+        "started": outcome.started,
+        "seeds": ", ".join(str(record["seed"]) for record in records),
+        "seeds_missing": experiment.seed_count(outcome.request.scale) - len(records),
+        "sampling": experiment.sampling,
+        "commits": ", ".join(dict.fromkeys(str(one.get("commit") or "unknown") for one in records)),
+        "changed": ", ".join(sorted(changed)),
+    }
+
+
+def _examine(request: Request, path: Path) -> Outcome:
     try:
-        result = load(folder)
+        run = RunSummary.read(path)
     except InputError as error:
         return Outcome(request, "unreadable result", str(error))
-    run = result.run
-    found = Outcome(request, JUDGED, "", result.summary, str(run.get("started", "")), folder)
+    record = run.record
+    started = str(record.get("started", ""))
     for key in ("scale", "seed"):
-        if run.get(key) != getattr(request, key):
-            detail = f"{folder} has {key} {run.get(key)}, not {getattr(request, key)}."
-            return replace(found, status=f"another {key}", detail=detail)
-    if changed := _changed_settings(request, run.get("settings")):
-        detail = f"{folder} differs from the experiment's own settings in: {changed}."
-        return replace(found, status="changed settings", detail=detail)
-    return found
+        if record.get(key) != getattr(request, key):
+            detail = f"{path} has {key} {record.get(key)}, not {getattr(request, key)}."
+            return Outcome(request, f"another {key}", detail, started=started)
+    if changed := _changed_settings(request, record.get("settings")):
+        detail = f"{path} differs from the experiment's own settings in: {changed}."
+        return Outcome(request, "changed settings", detail, started=started)
+    return Outcome(request, JUDGED, "", (run,), started)
 
 
 def _changed_settings(request: Request, saved: Any) -> str:
@@ -98,16 +142,12 @@ def _changed_settings(request: Request, saved: Any) -> str:
         used = replace(request, settings=request.experiment.settings(request.scale, saved))
     except InputError as error:
         return str(error).rstrip(".")
-    return ", ".join(key for key in used.changed_settings() if key not in _PLACES)
+    return ", ".join(key for key in used.changed_settings() if not is_place(key))
 
 
-def _judge(claim: Claim, outcome: Outcome) -> dict[str, str]:
-    scale, usable = outcome.request.scale, outcome.status == JUDGED
-    row = claim.judge(outcome.summary if usable else {}, scale)
-    reason = ""
-    if not usable:
-        reason = outcome.status
-    elif row["verdict"] == NOT_JUDGED:
-        reason = "not measured" if scale in claim.scales else f"needs {claim.scales[0]} scale"
-    kind = {"kind": claim_kind(outcome.request.experiment.name, claim.figure), "reason": reason}
-    return {column: row[column] for column in _CLAIM_COLUMNS} | kind
+def _judge(claim: Claim, outcome: Outcome) -> dict[str, Any]:
+    row = claim.judge([run.measured for run in outcome.runs], outcome.request.scale)
+    if outcome.status != JUDGED:
+        row["reason"] = outcome.status
+    source = claim_source(outcome.request.experiment.name, claim.figure)
+    return row | {"kind": source, "claim_kind": claim.kind or "", "main": claim.main}

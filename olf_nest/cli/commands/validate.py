@@ -26,17 +26,24 @@ def validate(
         typer.Option(
             "--from",
             metavar="DIR",
-            help="Judge the results in this folder and run nothing; may be repeated.",
+            help="Judge the results or summaries in this folder and run nothing; may be repeated.",
         ),
     ] = None,
     seed: options.Seed = None,
     threads: options.Threads = None,
     workers: Annotated[int, typer.Option(help="Processes that share an experiment's tasks.")] = 1,
     force: Annotated[bool, typer.Option("--force", help="Run finished experiments again.")] = False,
+    seeds: Annotated[
+        int | None, typer.Option(metavar="N", help="At most this many seeds of an experiment.")
+    ] = None,
+    keep: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Keep a summary of each run here; skip those it has."),
+    ] = None,
 ) -> None:
     """Run every experiment and write one scorecard of all claims."""
     from olf_nest.progress import showing_progress
-    from olf_nest.report.scorecard import count_tables, headlines
+    from olf_nest.report.tallies import count_tables, findings, headlines
     from olf_nest.running import validation
 
     with showing_progress():
@@ -49,6 +56,8 @@ def validate(
             threads=threads,
             workers=workers,
             force=force,
+            seeds=seeds,
+            keep=keep,
         )
     for label, rows in count_tables(result).items():
         print(f"{label:46}  held  failed  not judged")
@@ -56,7 +65,8 @@ def validate(
             print(f"  {name:44}{held:6}{failed:8}{unjudged:12}")
     for row in result.experiments.query("status != 'judged'").itertuples():
         print(f"{row.experiment}: {row.status}. {row.detail}".splitlines()[0].strip())
-    print("", *headlines(result), f"\nReport: {(out / 'report.html').resolve()}", sep="\n")
+    print("", *headlines(result), *findings(result), sep="\n")
+    print(f"\nReport: {(out / 'report.html').resolve()}")
     if result.summary["experiments_stopped"]:
         print("olf-nest: Some experiments failed. The same command retries them.", file=sys.stderr)
         raise typer.Exit(1)
