@@ -19,15 +19,24 @@ from olf_nest.theory.adams.selectivity import randomly_wired, wrong_link_ratios
 TINY = {"networks": 1, "steps": 200, "snapshots": 1, "turnover.target_cells": 200}
 SHRUNK = {
     "adams2019.extinction": {"steps_after": 20},
-    "adams2019.feedback-strength": {"feedback_weights": [0.5, 2]},
+    "adams2019.extinction-threshold": {"steps_after": 20},
+    "adams2019.feedback-strength": {"feedback_weights": [0.5, 2], "networks": 2},
     "adams2019.distractor": {"networks": 2},
 }
 
 
 @pytest.mark.parametrize("name", [n for n in experiment_names() if n.startswith("adams2019.")])
-def test_each_experiment_measures_its_claims_and_draws(name):
-    result, experiment = run(name, TINY | SHRUNK.get(name, {})), find_experiment(name)
-    assert {key for claim in experiment.claims for key in claim.keys} <= set(result.summary)
+def test_each_experiment_measures_its_claims_and_draws(name, request):
+    settings = TINY | SHRUNK.get(name, {})
+    if name == "adams2019.measured-odors":
+        settings["data"] = str(request.getfixturevalue("data") / "chae2019")
+    result, experiment = run(name, settings), find_experiment(name)
+    assert len(result.replicates) == settings["networks"]
+    for key in result.replicates:
+        assert result.replicates[key].mean() == pytest.approx(result.summary[key], nan_ok=True)
+    assert {key for claim in experiment.claims for key in claim.keys + claim.null_keys} <= set(
+        result.summary
+    )
     assert all(figure.get_label() for figure in experiment.module.figures(result).values())
 
 

@@ -284,6 +284,11 @@ def test_a_control_is_the_experiment_with_one_state_changed():
             "decision",
             SMALL | {"g1_shifts_ms": [35], "g2_shifts_ms": [], "g3_shifts_ms": [], "trials": 6},
         ),
+        ("later-information", SMALL | {"odors": 1, "trials": 4, "components": 3}),
+        (
+            "later-decision",
+            SMALL | {"g1_shifts_ms": [35], "g2_shifts_ms": [], "g3_shifts_ms": [], "trials": 6},
+        ),
         (
             "calibration",
             {"candidates": 4} | dict.fromkeys(("search", "refine", "judge"), TINY_STAGE),
@@ -293,12 +298,14 @@ def test_a_control_is_the_experiment_with_one_state_changed():
 def test_experiments_run_and_draw(name, layer):
     experiment = find_experiment(f"chen2022.{name}")
     result = olf.run(experiment.name, layer, threads=1)
-    keys = {key for claim in experiment.claims for key in claim.keys}
-    if name == "decision":
+    keys = {key for claim in experiment.claims for key in claim.keys + claim.null_keys}
+    if name.endswith("decision"):
         keys = {key for key in keys if key.startswith("g1")}
     assert keys and keys <= result.summary.keys()
+    if name == "dynamics":  # Fig 1C follows from odors of three glomeruli in fifty
+        assert result.summary["anticorrelated_odor_pair_share"] > 0.8
     captions = [figure.get_label() for figure in experiment.module.figures(result).values()]
-    assert captions and captions[0].startswith("Variant") == (name == "later-code")
+    assert captions and captions[0].startswith("Variant") == name.startswith("later")
 
 
 def test_the_published_counts_are_valid_settings():
@@ -320,10 +327,14 @@ def test_the_long_search_is_judged_on_the_full_network():
 
 
 @pytest.mark.parametrize("name", ["information", "decision"])
-def test_the_variant_files_run_the_model_of_the_variant_experiment(name):
-    own = make_request(resource("experiments") / "chen2022" / "variant" / f"{name}.toml").settings
-    variant = make_request("chen2022.later-code", scale="paper").settings
-    assert (own.rules, own.input, own.network) == ("later_code", variant.input, variant.network)
+def test_the_variants_experiments_share_one_model(name):
+    file = make_request(resource("experiments") / "chen2022" / "variant" / f"{name}.toml")
+    assert file == make_request(f"chen2022.later-{name}", scale="paper")
+    for scale in ("quick", "paper"):
+        own, first = (
+            make_request(f"chen2022.later-{n}", scale=scale).settings for n in (name, "code")
+        )
+        assert (own.rules, own.input, own.network) == ("later_code", first.input, first.network)
 
 
 @pytest.mark.parametrize(

@@ -64,6 +64,9 @@ def test_nest_follows_scipy_in_all_twelve_conditions(result):
 def test_table_6_holds(result):
     assert {claim["verdict"] for claim in result.run["claims"]} == {"held"}
     assert len(rate_model.figures(result)["rates"].axes) == 6
+    for drug in ("bicuculline", "muscimol"):  # Fig 4C, which follows from the table
+        ortho, retro = (result.summary[f"change_percent_{m}_{drug}"] for m in ("ortho", "retro"))
+        assert ortho > result.summary[f"static_change_percent_retro_{drug}"] > retro
 
 
 def test_the_drugs_scale_with_w_ei_and_the_midpoint_can_be_set():
@@ -94,6 +97,10 @@ def test_variability_equals_trials_drawn_one_by_one():
     assert len(variability.figures(found)) == 2
     assert (found.summary["grid_points_none"], found.summary["grid_points_muscimol"]) == (93, 62)
     assert "Left out 31" in found.run["notes"][0]
+    table_7 = {"ortho": [26.83, 37.06, 14.73], "retro": [48.9, 31.31, 282.12]}
+    for modality, published in table_7.items():
+        keys = (f"variance_hz2_{modality}_{drug}" for drug in ("none", "bicuculline", "muscimol"))
+        assert [found.summary[key] for key in keys] == pytest.approx(published, rel=0.005)
     rng = np.random.default_rng(0)
     for point in found.grid.query("drug == 'muscimol'").iloc[::15].itertuples():
         ortho, retro = (

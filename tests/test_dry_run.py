@@ -7,7 +7,7 @@ from olf_nest.running.catalogue import experiment_names, make_request
 from olf_nest.running.sizing import check_inputs
 from olf_nest.studies.loop import setup
 
-FILE_SETTINGS = ("odors.table", "bulb.network", "data", "distributions_from")
+FILE_SETTINGS = ("odors.table", "bulb.network", "data", "piriform_data", "distributions_from")
 TABLE = "odor,glomerulus,response\nrose,a,1\nrose,b,0.2\nlime,a,0\nlime,b,0.7\n"
 
 

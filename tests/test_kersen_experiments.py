@@ -17,12 +17,12 @@ SMALL = {"bulb.radius_um": 200}
 TINY = {"bulb.radius_um": 120, "bulb.granules_per_mitral": 5}
 
 
-def checked(name, settings, absent=()):
+def checked(name, settings):
     """A run's summary, after its keys, its quick-scale claims and its figures are checked."""
     experiment = find_experiment(f"kersen2022.{name}")
     result = olf.run(experiment.name, settings)
-    needed = {key for claim in experiment.claims for key in claim.keys}
-    assert {key for key in needed - set(result.summary) if not key.startswith(absent)} == set()
+    needed = {key for claim in experiment.claims for key in claim.keys + claim.null_keys}
+    assert needed <= set(result.summary)
     assert [claim["text"] for claim in result.run["claims"] if claim["verdict"] == "failed"] == []
     assert all(figure.get_label() for figure in experiment.module.figures(result).values())
     return result.summary
@@ -50,6 +50,8 @@ def test_single_cells_fire_as_their_parameters_imply():
 def test_shared_granule_cells_fall_with_distance_unless_wiring_ignores_it(parameters):
     found = checked("connectivity", SMALL | {"bulb.parameters": parameters})
     assert found["shared_granules_per_mm"] < -10 * abs(found["shared_granules_per_mm_independent"])
+    for cells in ("mitral", "granule"):  # S2 Fig: such wiring gives Gaussian degrees
+        assert abs(found[f"{cells}_degree_skewness_independent"]) < 0.3
     assert found["mitral_degree_mean"] == pytest.approx(15 * found["granule_degree_mean"])
 
 
@@ -112,7 +114,7 @@ def test_three_granule_cells_stand_for_all_those_of_a_pair(anatomy):
 
 def test_lateral_inhibition_falls_with_distance_and_is_weaker_with_table_2(monkeypatch):
     monkeypatch.delenv("OLF_NEST_DATA", raising=False)
-    found = checked("lateral-inhibition", {"pairs.most": 60, "duration_ms": 500}, "drop_error")
+    found = checked("lateral-inhibition", {"pairs.most": 60, "duration_ms": 500})
     assert found["drop_hz_per_mm_script"] < 2 * found["drop_hz_per_mm_table2"] < 0
     assert found["drop_hz_per_mm_script"] < -4 * abs(found["drop_hz_per_mm_independent"])
 
@@ -122,6 +124,25 @@ def test_fewer_granule_cells_give_a_faster_rhythm():
     assert found["peak_hz_5to1"] >= 35 > found["peak_hz_15to1"]
     assert found["theta_hz_15to1"] == pytest.approx(6, abs=2.5)
     assert found["odor_mitral_rate_hz_5to1"] > found["odor_mitral_rate_hz_15to1"]
+
+
+def test_half_the_step_runs_each_part_as_its_own_experiment_would(tmp_path, monkeypatch):
+    monkeypatch.delenv("OLF_NEST_DATA", raising=False)
+    parts = {
+        "oscillations": TINY | {"duration_ms": 300, "bulb.granules_per_mitral": 15},
+        "lateral_inhibition": SMALL | {"pairs.most": 10, "duration_ms": 50},
+        "decorrelation": TINY | {"odors": 2},
+        "granule_feedback": TINY,
+        "mitral_feedback": TINY | {"trials": 2},
+    }
+    experiment = find_experiment("kersen2022.time-step")
+    found = olf.run(experiment.name, parts, out=tmp_path / "out")
+    assert {k for c in experiment.claims for k in c.keys + c.null_keys} <= found.summary.keys()
+    assert {own["bulb"]["step_ms"] for own in found.run["settings"].values()} == {0.05}
+    alone = olf.run("kersen2022.mitral-feedback", parts["mitral_feedback"] | {"bulb.step_ms": 0.05})
+    own = {key: found.summary[f"mitral_feedback_{key}"] for key in alone.summary}
+    assert own == pytest.approx(alone.summary, nan_ok=True)
+    assert "With steps of 0.05 ms" in (tmp_path / "out" / "report.html").read_text("utf-8")
 
 
 def test_granule_cells_decorrelate_in_short_windows():
@@ -174,6 +195,9 @@ def test_skipped_rounds_and_a_resumed_run_change_nothing(tmp_path, monkeypatch):
     settings = TINY | {"rounds": 2, "odors": 2, "odor_share": 0.5, "modes": ["addition", "guided"]}
     every = olf.run("kersen2022.neurogenesis", settings | {"measure_every_round": True})
     assert every.correlations["round"].tolist() == [0, 1, 2] * 2
+    np.testing.assert_equal(
+        dict(every.replicates.iloc[0]), {k: every.summary[k] for k in every.replicates}
+    )
     simulate, calls = neurogenesis.simulate, []
 
     def interrupted_once(*arguments, **keywords):

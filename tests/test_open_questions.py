@@ -23,7 +23,9 @@ def run(name, **settings):
     """Also checks that every claim is measured, and that the figures can be drawn."""
     result = olf.run(name, SMALL | settings, threads=1)
     experiment = find_experiment(name)
-    assert all(key in result.summary for claim in experiment.claims for key in claim.keys)
+    assert all(
+        key in result.summary for claim in experiment.claims for key in claim.keys + claim.null_keys
+    )
     assert all(figure.get_label() for figure in experiment.module.figures(result).values())
     return result
 

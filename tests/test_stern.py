@@ -161,7 +161,7 @@ def test_the_experiment_measures_every_claim_and_its_controls_act(tmp_path):
     settings |= {"readout.test_trials": 1}
     summary = olf.run("stern2018.concentration", settings, out=tmp_path / "out", threads=1).summary
     claims = find_experiment("stern2018.concentration").claims
-    assert {key for claim in claims for key in claim.keys} <= summary.keys()
+    assert {key for claim in claims for key in claim.keys + claim.null_keys} <= summary.keys()
     assert summary["cells_growth"] < 2
     assert summary["no_recurrence_active_percent"] > 2 * summary["active_percent"]
     assert summary["no_ffi_active_percent"] > summary["active_percent"]

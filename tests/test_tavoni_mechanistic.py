@@ -92,6 +92,7 @@ def test_slopes_have_the_authors_signs_and_reverse_at_low_threshold():
     result = run("tavoni2021.mechanistic", settings | {"sizes": sizes})
     summary = result.summary
     assert summary["slope_same_high"] > 0.1
+    assert result.replicates.slope_same_high.std() == pytest.approx(summary["slope_same_high_sd"])
     for key in ("same_low", "disjoint_high", "opposite_high", "inhibitory_high"):
         assert summary[f"slope_{key}"] < -0.1
     assert all(claim["measured"] != "not measured" for claim in result.run["claims"])

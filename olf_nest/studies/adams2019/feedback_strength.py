@@ -76,27 +76,37 @@ def run(settings: ProtocolSettings, context: Context) -> Result:
     weights = tables["networks"][["network", "feedback_weight"]]
     tables["outcomes"] = weights.merge(outcomes, on="network")
     result = growth.finish(settings, odors, tables)
-    return Result(result.tables, _summary(tables["outcomes"]), result.run)
+    summary = _ranges(_by_weight(tables["outcomes"]))
+    summary |= _at_weights(_by_weight(tables["outcomes"]))
+    weights = sorted(set(tables["outcomes"].feedback_weight))
+    series = tables["outcomes"].groupby(tables["outcomes"].network % settings.networks)
+    each = pd.DataFrame(_at_weights(_by_weight(own).reindex(weights)) for _, own in series)
+    return Result(result.tables | {"replicates": each}, summary, result.run)
 
 
-def _summary(outcomes: pd.DataFrame) -> dict[str, float]:
-    means = outcomes.drop(columns="network").groupby("feedback_weight").mean()
+def _by_weight(outcomes: pd.DataFrame) -> pd.DataFrame:
+    return outcomes.drop(columns="network").groupby("feedback_weight").mean()
+
+
+def _ranges(means: pd.DataFrame) -> dict[str, float]:
     summary = {"weakest_weight": means.index[0], "strongest_weight": means.index[-1]}
     selectivity = means[["selectivity_lateral", "selectivity_top_down"]].min(axis=1, skipna=False)
-    for name, margin in (
-        ("selective", selectivity - _SELECTIVE),
-        ("context_helps", means.fisher_correct - means.fisher_none),
-    ):
-        summary[f"{name}_from_weight"], summary[f"{name}_to_weight"] = positive_range(margin)
-    means = means.drop(columns=["granule_cells", "inhibition", "fisher_input", "detection_input"])
+    gain = means.fisher_correct - means.fisher_none
+    gain.loc[0.0] = 0  # without feedback a context does nothing, so the range has a lower end
+    for name, margin in (("selective", selectivity - _SELECTIVE), ("context_helps", gain)):
+        ends = positive_range(margin.sort_index())
+        summary[f"{name}_from_weight"], summary[f"{name}_to_weight"] = ends
+    return summary
+
+
+def _at_weights(means: pd.DataFrame) -> dict[str, float]:
+    means = means.drop(columns=["granule_cells", "inhibition", *means.filter(like="_input")])
     groups: Mapping[str, pd.Series] = {
         "weakest": means.iloc[0],
         "intermediate": means.loc[_INTERMEDIATE[0] : _INTERMEDIATE[1]].mean(),
         "strongest": means.iloc[-1],
     }
-    for name, values in groups.items():
-        summary |= values.add_suffix(f"_{name}").to_dict()
-    return summary
+    return {f"{key}_{name}": own[key] for name, own in groups.items() for key in means}
 
 
 def positive_range(values: pd.Series) -> tuple[float, float]:

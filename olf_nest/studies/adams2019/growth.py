@@ -80,7 +80,7 @@ def prepare_odors(settings: GrowthSettings, context: Context, *probes: Odor) -> 
     odors = read_odors(
         settings.training, probes, settings.odors, settings.mitral_cells, context.seed
     )
-    naive = naive_network(odors.training, settings.model, seed=_seed(context, 0))
+    naive = naive_network(odors.training, settings.model, seed=network_seed(context, 0))
     if unlearned := _unlearned(naive, odors.training):
         odors.notes.append(
             f"The cortex has learned nothing about {unlearned}: the odors drive its cells too "
@@ -89,7 +89,7 @@ def prepare_odors(settings: GrowthSettings, context: Context, *probes: Odor) -> 
     return odors
 
 
-def _seed(context: Context, network: int) -> int:
+def network_seed(context: Context, network: int) -> int:
     return derive_seed(context.seed, "network", network)
 
 
@@ -113,7 +113,7 @@ def snapshots(
     advance: Callable[[Evolution, int], object] = Evolution.advance,
 ) -> Iterator[Evolution]:
     """Grow one network, pausing at each snapshot. An interrupted run resumes from the last."""
-    seed = _seed(context, network)
+    seed = network_seed(context, network)
     evolution = Evolution(naive_network(training, settings.model, seed=seed), training, seed=seed)
     folder = context.scratch("checkpoints")
     for step in settings.snapshot_steps:
@@ -161,7 +161,7 @@ def grow_one(
     for evolution in snapshots(settings, odors.training, context, network):
         rows.append(measured_row(evolution, measure))
         if evolution.step > _LATE * settings.steps:
-            seed = derive_seed(_seed(context, network), evolution.step)
+            seed = derive_seed(network_seed(context, network), evolution.step)
             with suppress(SimulationError):  # a null model that never rests stays unmeasured
                 null = measure(randomly_wired(evolution.network, seed))
                 rows[-1] |= {f"{key}_random": value for key, value in null.items()}
@@ -216,7 +216,8 @@ def finish(
             "cells survive, use stronger odors or lower turnover.survival_threshold."
         )
     numbers = {**outcomes.mean(), **spread, **(summary or {})}
-    return Result(tables | training_table(odors), numbers, {"notes": notes})
+    tables = tables | training_table(odors) | {"replicates": outcomes}
+    return Result(tables, numbers, {"notes": notes})
 
 
 def training_table(odors: Odors) -> Tables:

@@ -43,7 +43,7 @@ def selectivities(
 
 
 def draw_selectivity(axes: Axes, table: DataFrame, along: str = "step") -> None:
-    measure, ylabel = "wrong_link_ratio", "Wrong over right links (0 is selective)"
+    measure, ylabel = "wrong_link_ratio", "Wrong over right links"
     if f"{measure}_lateral" not in table:
         measure, ylabel = "selectivity", "Selectivity (0 is random)"
     labels = {f"{measure}_{source}": label for source, label in _SOURCES.items()}

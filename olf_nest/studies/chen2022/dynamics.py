@@ -151,7 +151,7 @@ def _summary(tables: Tables) -> dict[str, float]:
     for name in ("peak_hz", "slope_hz_per_ms", "delay_ms", "mitral_delay_ms", "late_rate_hz"):
         difference = on[name].to_numpy() - off[name].to_numpy()
         difference = difference[np.isfinite(difference)]
-        p = wilcoxon(difference).pvalue if difference.any() else 1.0
+        p = wilcoxon(difference).pvalue if difference.any() else np.nan
         summary[f"{name}_signed_rank_p"] = p
     for key, above, below in (
         ("burst_over_baseline_off", "peak_hz_off", "baseline_hz_off"),

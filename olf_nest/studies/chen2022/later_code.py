@@ -45,7 +45,7 @@ class RuleSettings(Settings):
     off_silencing: bool = _rule(
         "OFF: feedforward inhibition is × 50, from 10 ms after the second glomerulus."
     )
-    off_brief_inhibition: bool = _rule("OFF: granule inhibition of mitral cells decays in 5 ms.")
+    off_brief_inhibition: bool = _rule("OFF: all inhibition by granule cells decays in 5 ms.")
     on_feedback_limit: bool = _rule("ON: two pyramidal spikes a millisecond reach granule cells.")
     on_granule_noise: bool = _rule("ON: granule cells get a second, slow noise.")
     on_uninhibited_rest: bool = _rule("ON: mitral cells get no inhibition before the odor.")
@@ -113,7 +113,7 @@ def _off(odor: ChenOdor, start_ms: int) -> dict[str, Stimulus]:
     silencing = {name: {"inhibition_gain": 50} for name in _CORTEX}
     return {
         "off_silencing": Stimulus(changes={second + 10: silencing}),
-        "off_brief_inhibition": _set(MITRAL, tau_gated=5),
+        "off_brief_inhibition": _set(MITRAL, tau_gated=5) + _set(GRANULE, tau_gated=5),
     }
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from olf_nest.analysis.intervals import mean_interval
+from olf_nest.analysis.intervals import mean_interval, with_intervals
 from olf_nest.analysis.spikes import select
 from olf_nest.io.readers.craft_folder import data_folder, find_craft_files, find_piriform_files
 from olf_nest.io.readers.craft_mat import DRUGS, read_craft_file
@@ -75,11 +75,8 @@ def run(settings: ProtocolSettings, context: Context) -> Result:
 
     tables = context.map("Recordings", decode, recordings)
     tables["rats"] = _by_rat(tables["recordings"])
-    summary = {
-        key + suffix: number
-        for key, values in _without_drug(tables["rats"]).items()
-        for suffix, number in zip(("", "_low", "_high"), mean_interval(values), strict=True)
-    }
+    each = _without_drug(tables["rats"])
+    tables["replicates"], summary = each.reset_index(), with_intervals(dict(each.items()))
     for (region, drug), own in select(tables["recordings"], window="odor").groupby(
         ["region", "drug"], sort=False
     ):

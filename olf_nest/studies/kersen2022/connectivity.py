@@ -136,13 +136,14 @@ def _summary(tables: Tables) -> dict[str, float]:
             summary[f"{name}_degree_mean{suffix}"] = degree.mean()
             summary[f"{name}_degree_sd{suffix}"] = degree.std()
             summary[f"{name}_degree_skewness{suffix}"] = degree.skew()
+        degree = select(own, population="mitral").degree
+        mean, sd = degree.mean(), degree.std()
+        for name, law in (("exponential", stats.expon(0, mean)), ("normal", stats.norm(mean, sd))):
+            summary[f"mitral_{name}_ks_distance{suffix}"] = stats.kstest(degree, law.cdf).statistic
     mitral, granule = tables["mitral_cells"], tables["granule_cells"]
     summary |= {"mitral_cells": len(mitral), "granule_cells": len(granule)}
     for kind in {1, 2} & set(mitral["type"]):
         summary[f"type{kind}_degree_mean"] = select(mitral, type=kind).degree.mean()
-    mean, sd = mitral.degree.mean(), mitral.degree.std()
-    for name, fitted in (("exponential", stats.expon(0, mean)), ("normal", stats.norm(mean, sd))):
-        summary[f"mitral_{name}_ks_distance"] = stats.kstest(mitral.degree, fitted.cdf).statistic
     names = (f"granule_skew_normal_{name}" for name in ("shape", "location", "scale"))
     summary |= zip(names, fit_skew_normal(granule.degree), strict=True)
     for name, sisters in (("sister", True), ("non_sister", False)):

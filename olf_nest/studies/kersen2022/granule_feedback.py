@@ -119,6 +119,8 @@ def _summary(table: pd.DataFrame) -> dict[str, float]:
     summary |= {f"{name}_correlation_no_feedback": silent[name] for name in _COMPARISONS}
     summary["least_network_advantage"] = (fed.same_network - fed.other_network).min()
     summary["own_baseline_advantage"] = (fed.own_baseline - fed.other_network).mean()
+    summary["least_network_advantage_no_feedback"] = silent.same_network - silent.other_network
+    summary["own_baseline_advantage_no_feedback"] = silent.own_baseline - silent.other_network
     summary["rate_change_hz"] = fed.rate_change_hz.iloc[-1]
     return summary
 

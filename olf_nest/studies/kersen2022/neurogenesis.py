@@ -123,6 +123,13 @@ def run(settings: ProtocolSettings, context: Context) -> Result:
     items = list(product(range(settings.trials), settings.modes))
     tables = context.map("Neurogenesis", evolve, items)
     tables["outcomes"] = _outcomes(tables["correlations"], settings)
+    each = (
+        _summary(
+            {name: select(tables[name], trial=trial) for name in ("outcomes", "degrees")}, settings
+        )
+        for trial in range(settings.trials)
+    )
+    tables["replicates"] = pd.DataFrame(each).filter(regex="^(?!.*_sem_)")
     return Result(tables, _summary(tables, settings), {"notes": settings.bulb.notes()})
 
 

@@ -26,8 +26,8 @@ from olf_nest.studies.loop.repeats import (
     by_network,
     interval_notes,
     map_networks,
+    over_networks,
     population_counts,
-    with_intervals,
 )
 from olf_nest.studies.loop.setup import circuit
 from olf_nest.studies.loop.setup import footprint as footprint
@@ -75,7 +75,7 @@ def run(settings: ProtocolSettings, context: Context) -> Result:
     )
     groups = tables["pairs"].groupby(["network", "population", "threshold", "contexts"], sort=False)
     tables["fits"] = groups.apply(fit_change, include_groups=False).reset_index()
-    return Result(tables, _summary(tables), {"notes": interval_notes(settings)})
+    return over_networks(tables, _by_network(tables), interval_notes(settings))
 
 
 def odor_chain(glomeruli: int, odors: int) -> Any:
@@ -145,7 +145,7 @@ def _network(settings: ProtocolSettings, chain: Any, seed: int, threads: int) ->
     return {"pairs": pd.concat(pairs, ignore_index=True), "activity": pd.DataFrame(activity)}
 
 
-def _summary(tables: Tables) -> dict[str, float]:
+def _by_network(tables: Tables) -> dict[str, pd.Series]:
     """Keys are of pyramidal cells, unless they begin with mitral_."""
     measures = {}
     for population, prefix in (("pyramidal", ""), ("mitral", "mitral_")):
@@ -160,4 +160,4 @@ def _summary(tables: Tables) -> dict[str, float]:
     for threshold in THRESHOLDS:
         active = by_network(cortex, "active_fraction", threshold=threshold)
         measures[f"active_fraction_{threshold}_threshold"] = active
-    return with_intervals(measures)
+    return measures

@@ -31,8 +31,8 @@ from olf_nest.studies.loop.repeats import (
     by_network,
     interval_notes,
     map_networks,
+    over_networks,
     population_counts,
-    with_intervals,
 )
 from olf_nest.studies.loop.setup import OdorSettings, check_size, circuit, odor_patterns
 from olf_nest.studies.loop.setup import footprint as footprint
@@ -86,7 +86,7 @@ def run(settings: ProtocolSettings, context: Context) -> Result:
         raise InputError("Learning needs granule cells. Raise bulb.granules_per_mitral.")
     notes.append(f"The pair to tell apart is '{patterns[0].name}' and '{patterns[1].name}'.")
     tables = map_networks(settings, context, lambda seed: _network(settings, seed, context.threads))
-    return Result(tables, _summary(tables["bulbs"]), {"notes": interval_notes(settings) + notes})
+    return over_networks(tables, _by_network(tables["bulbs"]), interval_notes(settings) + notes)
 
 
 def survival_chances(rates_hz: Floats, turnover: float, slope_per_hz: float) -> Floats:
@@ -166,10 +166,10 @@ def _measure(loop: Circuit, rates: dict[str, Floats]) -> dict[str, Any]:
     return found | {"alignment": alignment(*drives)}
 
 
-def _summary(bulbs: pd.DataFrame) -> dict[str, float]:
+def _by_network(bulbs: pd.DataFrame) -> dict[str, pd.Series]:
     """An `effect` is the learned bulb's value less that after random replacement."""
     measures = {}
     for column, bulb in product(MEASURES, BULBS):
         measures[f"{column}_{bulb}"] = by_network(bulbs, column, bulb=bulb)
     effects = {f"{c}_effect": measures[f"{c}_learned"] - measures[f"{c}_random"] for c in MEASURES}
-    return with_intervals(effects | measures)
+    return effects | measures

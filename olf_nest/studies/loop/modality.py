@@ -31,7 +31,7 @@ from olf_nest.studies.loop.repeats import (
     by_network,
     interval_notes,
     map_networks,
-    with_intervals,
+    over_networks,
 )
 
 _HOLD_MS = 20
@@ -83,15 +83,16 @@ def run(settings: ProtocolSettings, context: Context) -> Result:
         return join_tables([_bulb(settings, on, seed, context.threads) for on in (True, False)])
 
     tables = map_networks(settings, context, one_network)
-    notes, summary = interval_notes(settings), _summary(tables["decoding"])
+    notes = interval_notes(settings)
     if "rats" not in rats:
         notes.append("The rats are not shown. Name the folder of their recordings with data=DIR.")
     elif "rats_piriform" not in rats:
         notes.append("The rats' piriform units are not shown. Name them with piriform_data=DIR.")
+    result = over_networks(tables | rats, _by_network(tables["decoding"]), notes)
     for name, table in rats.items():
         for drug, own in table.groupby("drug", sort=False):
-            summary[f"{name}_accuracy_{drug}"] = cell_mean(own)
-    return Result(tables | rats, summary, {"notes": notes})
+            result.summary[f"{name}_accuracy_{drug}"] = cell_mean(own)
+    return result
 
 
 def modality_stimulus(loop: Circuit, modality: str, window_ms: int, seed: int) -> Stimulus:
@@ -177,7 +178,7 @@ def _rats(settings: ProtocolSettings, seed: int) -> Tables:
     }
 
 
-def _summary(decoding: pd.DataFrame) -> dict[str, float]:
+def _by_network(decoding: pd.DataFrame) -> dict[str, pd.Series]:
     """Keys that begin with static_ are without depression. A change is from no drug."""
     measures: dict[str, pd.Series] = {}
     for (depression, prefix), name in product(((True, ""), (False, "static_")), POPULATIONS):
@@ -191,4 +192,4 @@ def _summary(decoding: pd.DataFrame) -> dict[str, float]:
     measures["mitral_accuracy_depression_effect"] = (
         measures["mitral_accuracy_none"] - measures["static_mitral_accuracy_none"]
     )
-    return with_intervals(measures)
+    return measures

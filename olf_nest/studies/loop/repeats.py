@@ -5,9 +5,8 @@ from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
-from numpy.typing import ArrayLike
 
-from olf_nest.analysis.intervals import mean_interval
+from olf_nest.analysis.intervals import mean_interval, with_intervals
 from olf_nest.analysis.spikes import select, trial_counts
 from olf_nest.result import Result, Tables
 from olf_nest.running.context import Context
@@ -50,13 +49,10 @@ def by_network(table: pd.DataFrame, column: str, **where: Any) -> pd.Series:
     return select(table, **where).groupby("network")[column].mean()
 
 
-def with_intervals(measures: Mapping[str, ArrayLike]) -> dict[str, float]:
-    """Summary keys from one value a network: `key`, `key_low` and `key_high`."""
-    return {
-        key + suffix: number
-        for key, values in measures.items()
-        for suffix, number in zip(("", "_low", "_high"), mean_interval(values), strict=True)
-    }
+def over_networks(tables: Tables, measures: Mapping[str, pd.Series], notes: list[str]) -> Result:
+    """From one value a network: means, intervals, and the table that claims are judged on."""
+    replicates = pd.DataFrame(measures).reset_index()
+    return Result(tables | {"replicates": replicates}, with_intervals(measures), {"notes": notes})
 
 
 def interval_notes(settings: RepeatedSettings) -> list[str]:

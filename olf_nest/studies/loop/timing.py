@@ -24,7 +24,7 @@ from olf_nest.studies.loop.repeats import (
     by_network,
     interval_notes,
     map_networks,
-    with_intervals,
+    over_networks,
 )
 from olf_nest.studies.loop.setup import circuit
 from olf_nest.studies.loop.setup import footprint as footprint
@@ -71,7 +71,7 @@ class ProtocolSettings(RepeatedSettings):
 def run(settings: ProtocolSettings, context: Context) -> Result:
     staged_odors(settings, context.seed)
     tables = map_networks(settings, context, lambda seed: _network(settings, seed, context.threads))
-    return Result(tables, _summary(tables["measures"]), {"notes": interval_notes(settings)})
+    return over_networks(tables, _by_network(tables["measures"]), interval_notes(settings))
 
 
 def staged_odors(settings: ProtocolSettings, seed: int) -> list[OdorPattern]:
@@ -141,7 +141,7 @@ def _mixed(first: Floats, second: Floats, seed: int, number: int) -> list[Floats
     return np.split(generator(seed, "shuffle", number).permutation([*first, *second]), 2)
 
 
-def _summary(table: pd.DataFrame) -> dict[str, float]:
+def _by_network(table: pd.DataFrame) -> dict[str, pd.Series]:
     """Keys are of pyramidal cells, unless they begin with mitral_. `weakest` and `strongest` are
     the first and last gain, and `change` is from one to the other."""
     measures = {}
@@ -153,4 +153,4 @@ def _summary(table: pd.DataFrame) -> dict[str, float]:
         measures[f"{key}_weakest"], measures[f"{key}_strongest"] = weakest, strongest
         measures[f"{key}_change"] = strongest - weakest
     measures["shuffled_accuracy"] = by_network(table, "shuffled_accuracy", population="pyramidal")
-    return with_intervals(measures)
+    return measures

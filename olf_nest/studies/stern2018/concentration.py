@@ -69,7 +69,8 @@ def run(settings: ProtocolSettings, context: Context) -> Result:
         f"Values are means over {settings.networks} network(s) of {settings.odors} odors. Keys "
         "that end in _low and _high bound their 95% intervals. The read-out has its own network."
     )
-    return Result(tables, summarise(tables), {"notes": [note]})
+    summary, tables["replicates"] = summarise(tables)
+    return Result(tables, summary, {"notes": [note]})
 
 
 def _series(network: Network, settings: ProtocolSettings, seed: int) -> Tables:

@@ -4,7 +4,7 @@ from itertools import product
 
 import pandas as pd
 
-from olf_nest.analysis.intervals import mean_interval
+from olf_nest.analysis.intervals import with_intervals
 from olf_nest.analysis.spikes import select
 from olf_nest.result import Tables
 from olf_nest.studies.stern2018.conditions import (
@@ -19,17 +19,15 @@ from olf_nest.studies.stern2018.conditions import (
 from olf_nest.studies.stern2018.measures import WINDOWS_MS
 
 
-def summarise(tables: Tables) -> dict[str, float]:
-    """Means over networks, with 95% intervals as `_low` and `_high`; then the read-out.
+def summarise(tables: Tables) -> tuple[dict[str, float], pd.DataFrame]:
+    """Means over networks, with 95% intervals as `_low` and `_high`, then the read-out; and each
+    network's values.
 
     A key is of the whole circuit and of f = 0.1, unless it names a control, or f03 or f30.
     """
     measures = _responses(tables["responses"]) | _correlations(tables["correlations"])
-    return {
-        key + suffix: number
-        for key, values in measures.items()
-        for suffix, number in zip(("", "_low", "_high"), mean_interval(values), strict=True)
-    } | _readout(tables["readout"])
+    each = pd.DataFrame({key: values.to_numpy() for key, values in measures.items()})
+    return with_intervals(measures) | _readout(tables["readout"]), each
 
 
 def _responses(table: pd.DataFrame) -> dict[str, pd.Series]:

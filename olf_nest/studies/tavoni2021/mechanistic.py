@@ -106,6 +106,8 @@ def run(settings: ProtocolSettings, context: Context) -> Result:
     with phase("sizes"):
         tables |= context.map("sizes", partial(_sized_network, *given), sized) if sized else {}
     tables["fits"] = _fits(tables["pairs"])
+    each = (_summary({"fits": own}) for _, own in tables["fits"].groupby("repeat"))
+    tables["replicates"] = pd.DataFrame(each).filter(regex="^(slope|threshold)_(?!.*(_sd|squared))")
     used = {"distributions": distributions.model_dump()}
     return Result(tables, _summary(tables), used)
 
