@@ -89,6 +89,11 @@ def test_a_table_that_one_constant_would_pass_is_no_evidence(tolerance, expected
     assert outcome(first | {"also": [second], "null": "constant"}, {"a": 1, "b": 2}) == expected
 
 
+def test_no_constant_has_both_signs():
+    claim = {"key": "a", "above": 0, "also": [{"key": "b", "below": 0}], "null": "constant"}
+    assert outcome(claim, {"a": 1, "b": -1}) == "held"
+
+
 @pytest.mark.parametrize(
     ("more", "message"),
     [

@@ -146,6 +146,7 @@ class Claim(Rule):
                 return words, _NULL_UNKNOWN
             return words, "" if outcome == FAILED else _NULL_PASSES
         lows, highs = zip(*(rule.limits for rule in self.rules), strict=True)
-        if max(lows) <= min(highs):
+        low, high = max(lows), min(highs)
+        if low < high or all(rule.meets(low) for rule in self.rules):
             return "a constant passes", _NULL_PASSES
         return "no constant passes", ""

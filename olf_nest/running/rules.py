@@ -79,12 +79,12 @@ class Rule(BaseModel):
     def outcome(self, sample: Sample) -> str:
         """Failed if the mean misses, held if its whole interval meets the rule, else in doubt."""
         spans = self._spans(sample)
-        if any(not math.isnan(span.mean) and not self._meets(span.mean) for span in spans):
+        if any(not math.isnan(span.mean) and not self.meets(span.mean) for span in spans):
             return FAILED
         if any(math.isnan(span.mean) for span in spans):
             return UNDEFINED
         ends = [end for span in spans for end in span[1:]] if len(sample) > 1 else []
-        return HELD if all(map(self._meets, ends)) else NOISE
+        return HELD if all(map(self.meets, ends)) else NOISE
 
     def describe(self, sample: Sample) -> str:
         centre: Callable[..., Sample] = np.median if self.every else np.mean
@@ -95,7 +95,7 @@ class Rule(BaseModel):
         what = "least step " if self.descending else "range " if self.every else ""
         return f"{text} ({what}{format_number(low)} to {format_number(high)})"
 
-    def _meets(self, value: float) -> bool:
+    def meets(self, value: float) -> bool:
         low, high = self.limits
         tolerant = self.tolerance is not None or self.relative_tolerance is not None
         return low <= value <= high if tolerant else low < value < high
