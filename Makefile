@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test test-models test-install lint bench clean
+.PHONY: run test test-models test-install lint bench scorecard clean
 
 run: .venv/.installed
 	$(BIN)/olf-nest run loop.sniff $(ARGS)
@@ -25,6 +25,11 @@ lint: .venv/.installed-lint
 
 bench: .venv/.installed .venv-bench/.installed
 	$(BIN)/python benchmarks/compare.py --brian-python .venv-bench/bin/python $(ARGS)
+
+# Runs what scorecard/ has no summary of, and resumes. It takes many CPU hours (docs/extending.md).
+scorecard: .venv/.installed
+	$(BIN)/olf-nest validate --scale paper --out results/scorecard --keep scorecard $(ARGS); \
+	  status=$$?; $(BIN)/python scripts/scorecard.py && exit $$status
 
 # Apart from .venv, because Brian2 2.9 does not import under the newest NumPy.
 .venv-bench/.installed:

@@ -150,7 +150,7 @@ def test_seeds_run_in_rounds_and_each_leaves_its_summary_as_it_ends(seeded, cli)
     shutil.rmtree("out")  # as in a fresh clone
     done = cli(*command, "--out", "out")
     assert toy.done() == [f"{run}/{n}" for run in ("2/1", "3/1", "3/2", "3/3") for n in range(3)]
-    assert "A: that it is so is reproduced" in done.out
+    assert "A's main finding is reproduced" in done.out
     ran, collected = olf.load("out"), validate("again", collect="kept", only="paper")
     assert ran.claims.equals(collected.claims) and ran.summary == collected.summary
     totals = [3 * sum(toy.draw(seed, n) for n in range(3)) for seed in (1, 2, 3)]

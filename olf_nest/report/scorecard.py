@@ -60,9 +60,9 @@ def scorecard_markdown(result: Result, origin: str = "") -> str:
     )
     for one in experiments:
         if one.status == JUDGED and len(claims[one]):
-            lines += ["", f"## {_name(one)}", "", f"{_escaped(one.title).rstrip('.?')}."]
+            lines += ["", f"## {_name(one)}", "", _escaped(one.title)]
             if one.changed:
-                lines[-1] += f" Changed since it ran: {_escaped(one.changed)}."
+                lines += ["", f"Changed since it ran: {_escaped(one.changed)}."]
             header = "Figure", "Claim", "Kind", "Expected", "Measured", "Repeats", "Null model"
             rows = list(map(_claim_row, claims[one].itertuples()))
             lines += _table((*header, "Verdict", "Note"), rows)

@@ -43,8 +43,8 @@ def findings(result: Result) -> list[str]:
         else:
             verdict = "not reproduced" if failed else "reproduced"
         lines.append(
-            f"{paper['name']}: that {paper['finding']} is {verdict} (of its main claims, {held} "
-            f"held, {failed} failed, {unjudged} not judged)."
+            f"{paper['name']}'s main finding is {verdict} (its main claims: {held} held, {failed} "
+            f"failed, {unjudged} not judged): {paper['finding']}."
         )
     return lines
 
