@@ -63,6 +63,18 @@ class Layout:
     def scalar(self, name: str) -> str:
         return "pack({}[{}])".format(*self.vector(name))
 
+    def rows_with(self, row: int) -> range:
+        """The input rows that hold this one's sums: two for a port and its `_lfp` twin."""
+        for first, own in enumerate(self.inputs):
+            if own.has_lfp and row - first in (0, 1):
+                return range(first, first + 2)
+        return range(row, row + 1)
+
+    def input(self, row: int) -> str:
+        rows = self.rows_with(row)
+        paired = f"of_pairs<{row - rows[0]}>(input + {rows[0]})"
+        return paired if len(rows) > 1 else f"pack(input[{row}])"
+
     def _add_rows(self, variables: list[tree.Variable]) -> None:
         for variable in variables:
             self.row[variable.name] = len(self.wide_rows)
@@ -84,11 +96,13 @@ class Layout:
 
     def _place_ports(self) -> None:
         ports = self.model.ports
-        twins = {
-            f"{name}_lfp": name
-            for name, port in ports.items()
-            if f"{name}_lfp" in ports and not port.length
-        }
+        twins = {f"{name}_lfp": name for name in ports if f"{name}_lfp" in ports}
+        for twin, name in twins.items():
+            if ports[twin].length or ports[name].length:
+                self.model.problems.append(
+                    f"The ports {name} and {twin} get the same events, and cannot be vectors. "
+                    "Give each element a port of its own."
+                )
         # Last, so that giving a model such a port renumbers none of its receptors.
         rare = {
             name for name in idle_parts(self.model) & ports.keys() if not ports[name].continuous
