@@ -233,3 +233,11 @@ def test_a_real_experiment_gets_the_verdicts_of_its_own_run(tmp_path):
     assert list(result.claims.verdict) == [one["verdict"] for one in own]
     assert result.summary["published_claims_held"] > 0
     assert len(result.plots) == len(list((tmp_path / "out").rglob("*.png"))) > 0
+
+
+def test_an_experiment_without_claims_runs_only_by_its_own_name(toys):
+    toys["paper.fit"] = experiment("paper.fit", 4)
+    whole = validate("out", only="paper", threads=1)
+    assert list(whole.experiments.experiment) == ["paper.first", "paper.second"]
+    assert whole.run["left_out"] == ["loop.ours"]
+    assert list(validate("fit", only="paper.fit", threads=1).experiments.status) == ["judged"]

@@ -1,7 +1,7 @@
 """One comparison of summary keys, judged on independent repeats."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Self
 
 import numpy as np
@@ -85,6 +85,10 @@ class Rule(BaseModel):
             return UNDEFINED
         ends = [end for span in spans for end in span[1:]] if len(sample) > 1 else []
         return HELD if all(map(self.meets, ends)) else NOISE
+
+    def holds(self, values: Sequence[float]) -> bool:
+        """Of one value for each key. NaN never holds."""
+        return self.outcome(np.array([values], float)) == HELD
 
     def describe(self, sample: Sample) -> str:
         centre: Callable[..., Sample] = np.median if self.every else np.mean

@@ -80,7 +80,7 @@ def validate(
         outcomes = _run_all(requests, out / _RUNS, kept, threads, workers, force)
     each = ([one for one in outcomes if one.request.experiment.name == name] for name in names)
     tables, summary = tally([over_seeds(own) for own in each])
-    left_out = [name for name in catalogue.experiment_names() if name not in names]
+    left_out = [name for name in _chosen(()) if name not in names]
     whole = {_study(name) for name in names} - {_study(name) for name in left_out}
     record = {
         "command": "validate",
@@ -115,12 +115,14 @@ def _requests(names: Sequence[str], scale: str, seed: int, most: int | None) -> 
 
 
 def _chosen(only: Sequence[str]) -> list[str]:
+    """An experiment without claims, such as a fit, is taken only by its own name."""
     names = catalogue.experiment_names()
     studies = {name: _study(name) for name in names}
     for word in only:
         if word not in (*names, *studies.values()):
             raise unknown("experiment or study", word, {*names, *studies.values()})
-    return [name for name in names if not only or name in only or studies[name] in only]
+    wanted = {name for name in names if not only or studies[name] in only}
+    return [n for n in names if n in only or (n in wanted and catalogue.find_experiment(n).claims)]
 
 
 def _find_results(sources: Iterable[Path]) -> dict[str, list[Path]]:
