@@ -77,6 +77,9 @@ def test_a_claim_that_its_null_model_does_not_fail_is_no_evidence(null):
     assert outcome(claim, {"x": 0, "x_cut": 2}) == "failed"
     assert outcome(claim, {"x": 2}) == "its null model is not measured"
     assert outcome(claim, {"x": 2, "x_cut": 0}, {"x": 2, "x_cut": 3}) == "its null model passes too"
+    noisy, clear = ([{"x": 2, "x_cut": x} for x in xs] for xs in ((0, 0.5, 1.5), (0, 0.1, 0.2)))
+    assert outcome(claim, *noisy) == "its null model fails only within the noise"
+    assert outcome(claim, *clear) == "held"
 
 
 @pytest.mark.parametrize(

@@ -14,6 +14,7 @@ from olf_nest.running.rules import NOISE, UNDEFINED, Rule, Sample
 Scale = Literal["quick", "paper"]
 NOT_MEASURED = "not measured"
 _NULL_PASSES, _NULL_UNKNOWN = "its null model passes too", "its null model is not measured"
+_NULL_NOISY = "its null model fails only within the noise"
 
 
 class Measured(NamedTuple):
@@ -144,7 +145,10 @@ class Claim(Rule):
             words = f"{self.null.model}: {self._describe(samples)}"
             if outcome in (UNDEFINED, NOT_MEASURED):
                 return words, _NULL_UNKNOWN
-            return words, "" if outcome == FAILED else _NULL_PASSES
+            if outcome != FAILED:
+                return words, _NULL_PASSES
+            clear = any(rule.excludes(one) for rule, one in zip(self.rules, samples, strict=True))
+            return words, "" if clear else _NULL_NOISY
         lows, highs = zip(*(rule.limits for rule in self.rules), strict=True)
         low, high = max(lows), min(highs)
         if low < high or all(rule.meets(low) for rule in self.rules):

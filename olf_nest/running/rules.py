@@ -86,6 +86,15 @@ class Rule(BaseModel):
         ends = [end for span in spans for end in span[1:]] if len(sample) > 1 else []
         return HELD if all(map(self.meets, ends)) else NOISE
 
+    def excludes(self, sample: Sample) -> bool:
+        """Whether a mean misses the rule, and its whole interval with it."""
+        low, high = self.limits
+        return any(
+            not self.meets(span.mean) and not (span.low < high and span.high > low)
+            for span in self._spans(sample)
+            if not math.isnan(span.mean)
+        )
+
     def holds(self, values: Sequence[float]) -> bool:
         """Of one value for each key. NaN never holds."""
         return self.outcome(np.array([values], float)) == HELD
