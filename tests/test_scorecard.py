@@ -28,6 +28,12 @@ def test_only_the_readmes_bullet_is_replaced():
         SCRIPT["with_bullet"]("- First\n", "- New\n")
 
 
+def test_a_papers_page_opens_with_one_verdict():
+    old, new = (f"{SCRIPT['VERDICT']}{word}" for word in ("old", "new"))
+    for page in ("# Title\n\nText\n\nMore\n", f"# Title\n\n{old}\n\nText\n\nMore\n"):
+        assert SCRIPT["with_verdict"](page, new) == f"# Title\n\n{new}\n\nText\n\nMore\n"
+
+
 def test_each_summary_is_of_a_known_experiment_and_names_its_commit():
     paths = sorted((ROOT / "scorecard").iterdir())
     assert paths

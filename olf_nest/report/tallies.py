@@ -29,22 +29,29 @@ def headlines(result: Result) -> list[str]:
     return lines
 
 
+def main_claims(result: Result, study: str) -> pd.DataFrame:
+    return result.claims[result.claims.experiment.str.startswith(f"{study}.") & result.claims.main]
+
+
+def main_verdict(claims: pd.DataFrame) -> str:
+    """On a paper's main finding, from the claims that make it up."""
+    held, failed, unjudged = counts(claims)
+    if held and failed:
+        return "partly reproduced"
+    if unjudged or not len(claims):
+        return "in doubt" if failed else "not decided"
+    return "not reproduced" if failed else "reproduced"
+
+
 def findings(result: Result) -> list[str]:
-    """For each paper, whether the claims that make up its main finding hold."""
+    """One sentence a paper."""
     lines = []
     for study, paper in result.run.get("papers", {}).items():
-        claims = result.claims
-        own = claims[claims.experiment.str.startswith(f"{study}.") & claims.main]
+        own = main_claims(result, study)
         held, failed, unjudged = counts(own)
-        if held and failed:
-            verdict = "partly reproduced"
-        elif unjudged or not len(own):
-            verdict = "in doubt" if failed else "not decided"
-        else:
-            verdict = "not reproduced" if failed else "reproduced"
         lines.append(
-            f"{paper['name']}'s main finding is {verdict} (its main claims: {held} held, {failed} "
-            f"failed, {unjudged} not judged): {paper['finding']}."
+            f"{paper['name']}'s main finding is {main_verdict(own)} (its main claims: {held} held, "
+            f"{failed} failed, {unjudged} not judged): {paper['finding']}."
         )
     return lines
 
