@@ -22,13 +22,13 @@ LARGE = {"mouse.radius_um": 300, "mouse.granules_per_mitral": 15, "mouse.pyramid
 HALF_STEP = {"mouse.step_ms": 0.25}
 # Column, experiment, scale, further settings and seeds. The fit's seeds are 52-bit hashes.
 CASES: list[tuple[str, str, str, dict[str, Any], range]] = [
-    ("Default", "mouse.odors", "quick", {}, range(41, 46)),
-    ("Default", "mouse.concentration", "paper", {}, range(41, 46)),
-    ("Large", "mouse.odors", "paper", {}, range(41, 42)),
-    ("Half step", "mouse.odors", "quick", HALF_STEP, range(41, 42)),
-    ("Default", "mouse.lesions", "paper", {"odors.count": 3}, range(41, 42)),
-    ("Half step", "mouse.concentration", "quick", HALF_STEP, range(41, 42)),
-    ("Large", "mouse.concentration", "quick", LARGE, range(41, 42)),
+    ("Default", "mouse.odors", "quick", {}, range(51, 56)),
+    ("Default", "mouse.concentration", "paper", {}, range(51, 56)),
+    ("Large", "mouse.odors", "paper", {}, range(51, 56)),
+    ("Half step", "mouse.odors", "quick", HALF_STEP, range(51, 52)),
+    ("Default", "mouse.lesions", "paper", {"odors.count": 3}, range(51, 52)),
+    ("Half step", "mouse.concentration", "quick", HALF_STEP, range(51, 52)),
+    ("Large", "mouse.concentration", "quick", LARGE, range(51, 52)),
 ]
 
 
