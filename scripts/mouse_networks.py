@@ -1,6 +1,6 @@
 """Judge the mouse's claims on networks that the fit never saw, for docs/mouse.md.
 
-    python scripts/mouse_networks.py --run results/mouse     # resumes; an hour of CPU
+    python scripts/mouse_networks.py --run results/mouse     # resumes; two hours of CPU
     python scripts/mouse_networks.py                         # prints the tables
 
 Each finished run adds its summary to experiments/mouse/measured/networks.json.
