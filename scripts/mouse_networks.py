@@ -69,8 +69,10 @@ def _cell(claim: Any, runs: pd.DataFrame, with_range: bool) -> str:
     if runs.empty:
         return ""
     own = runs[list(claim.keys)]
-    text = " and ".join(f"{value:.3g}" for value in own.mean(skipna=False))
-    text = text if claim.holds(own.mean(skipna=False).tolist()) else f"**{text}**"
+    means = own.mean(skipna=False).tolist()
+    digits = 4 if float(f"{means[0]:.3g}") in (claim.above, claim.below) else 3
+    text = " and ".join(f"{value:.{digits}g}" for value in means)
+    text = text if claim.holds(means) else f"**{text}**"
     if with_range and claim.key and len(own) > 1:
         text += f" ({own[claim.key].min():.3g} to {own[claim.key].max():.3g})"
     return text

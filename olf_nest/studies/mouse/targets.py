@@ -90,6 +90,6 @@ TARGETS = {
         "pyramidal_interval_cv": Target(1.5, 0.25, _IURILLI),
         "pyramidal_noise_correlation": Target(0.018, 0.2, f"{_IURILLI}: its interval's low end"),
         "pyramidal_decoding_accuracy_100_cells": Target(0.49, 0.07, _IURILLI),
-        "feedback_inhibitory_activated_share": Target(0.8, 0.12, f"{_OURS}: most odors, at any size"),
+        "feedback_inhibitory_activated_share": Target(0.8, 0.12, f"{_OURS}: most, at any size"),
     },
 }
