@@ -1,6 +1,6 @@
 """Judge the mouse's claims on networks that the fit never saw, for docs/mouse.md.
 
-    python scripts/mouse_networks.py --run results/mouse     # resumes; an hour of CPU
+    python scripts/mouse_networks.py --run results/mouse     # resumes; two hours of CPU
     python scripts/mouse_networks.py                         # prints the tables
 
 Each finished run adds its summary to experiments/mouse/measured/networks.json.
@@ -22,13 +22,13 @@ LARGE = {"mouse.radius_um": 300, "mouse.granules_per_mitral": 15, "mouse.pyramid
 HALF_STEP = {"mouse.step_ms": 0.25}
 # Column, experiment, scale, further settings and seeds. The fit's seeds are 52-bit hashes.
 CASES: list[tuple[str, str, str, dict[str, Any], range]] = [
-    ("Default", "mouse.odors", "quick", {}, range(41, 46)),
-    ("Default", "mouse.concentration", "paper", {}, range(41, 46)),
-    ("Large", "mouse.odors", "paper", {}, range(41, 42)),
-    ("Half step", "mouse.odors", "quick", HALF_STEP, range(41, 42)),
-    ("Default", "mouse.lesions", "paper", {"odors.count": 3}, range(41, 42)),
-    ("Half step", "mouse.concentration", "quick", HALF_STEP, range(41, 42)),
-    ("Large", "mouse.concentration", "quick", LARGE, range(41, 42)),
+    ("Default", "mouse.odors", "quick", {}, range(51, 56)),
+    ("Default", "mouse.concentration", "paper", {}, range(51, 56)),
+    ("Large", "mouse.odors", "paper", {}, range(51, 56)),
+    ("Half step", "mouse.odors", "quick", HALF_STEP, range(51, 52)),
+    ("Default", "mouse.lesions", "paper", {"odors.count": 3}, range(51, 52)),
+    ("Half step", "mouse.concentration", "quick", HALF_STEP, range(51, 52)),
+    ("Large", "mouse.concentration", "quick", LARGE, range(51, 52)),
 ]
 
 
@@ -69,8 +69,10 @@ def _cell(claim: Any, runs: pd.DataFrame, with_range: bool) -> str:
     if runs.empty:
         return ""
     own = runs[list(claim.keys)]
-    text = " and ".join(f"{value:.3g}" for value in own.mean(skipna=False))
-    text = text if claim.holds(own.mean(skipna=False).tolist()) else f"**{text}**"
+    means = own.mean(skipna=False).tolist()
+    digits = 4 if float(f"{means[0]:.3g}") in (claim.above, claim.below) else 3
+    text = " and ".join(f"{value:.{digits}g}" for value in means)
+    text = text if claim.holds(means) else f"**{text}**"
     if with_range and claim.key and len(own) > 1:
         text += f" ({own[claim.key].min():.3g} to {own[claim.key].max():.3g})"
     return text
