@@ -76,10 +76,20 @@ def test_a_claim_that_its_null_model_does_not_fail_is_no_evidence(null):
     assert outcome(claim, {"x": 2, "x_cut": 2}) == "its null model passes too"
     assert outcome(claim, {"x": 0, "x_cut": 2}) == "failed"
     assert outcome(claim, {"x": 2}) == "its null model is not measured"
-    assert outcome(claim, {"x": 2, "x_cut": 0}, {"x": 2, "x_cut": 3}) == "its null model passes too"
-    noisy, clear = ([{"x": 2, "x_cut": x} for x in xs] for xs in ((0, 0.5, 1.5), (0, 0.1, 0.2)))
-    assert outcome(claim, *noisy) == "its null model fails only within the noise"
-    assert outcome(claim, *clear) == "held"
+
+
+@pytest.mark.parametrize(
+    ("cut", "expected"),
+    [
+        ((-0.1, 0, 0.2), "held"),  # a true zero, whose mean is above 0 by chance
+        ((-3, -1, 2), "within the noise of its null model"),
+        ((0.5, 0.6, 0.7), "its null model passes too"),
+    ],
+)
+def test_a_null_model_is_judged_as_the_claim_is_and_must_lie_apart_from_it(cut, expected):
+    claim = {"key": "x", "above": 0, "null": {"model": "no feedback", "suffix": "_cut"}}
+    runs = [{"x": x, "x_cut": null} for x, null in zip((1.9, 2, 2.1), cut, strict=True)]
+    assert outcome(claim, *runs) == expected
 
 
 @pytest.mark.parametrize(

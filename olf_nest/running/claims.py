@@ -14,7 +14,7 @@ from olf_nest.running.rules import NOISE, UNDEFINED, Rule, Sample
 Scale = Literal["quick", "paper"]
 NOT_MEASURED = "not measured"
 _NULL_PASSES, _NULL_UNKNOWN = "its null model passes too", "its null model is not measured"
-_NULL_NOISY = "its null model fails only within the noise"
+_NULL_NOISY = "within the noise of its null model"
 
 
 class Measured(NamedTuple):
@@ -93,7 +93,7 @@ class Claim(Rule):
         runs = [Measured(runs)] if isinstance(runs, Mapping) else runs
         samples = self._samples(runs, self.keys)
         outcome = self._outcome(samples)
-        null, objection = self._null(runs)
+        null, objection = self._null(runs, samples)
         if scale not in self.scales:
             outcome = f"needs {self.scales[0]} scale" if self.scales else NOT_MEASURED
         elif outcome in (HELD, NOISE):
@@ -135,20 +135,20 @@ class Claim(Rule):
         texts = (rule.describe(one) for rule, one in zip(self.rules, samples, strict=False))
         return "; ".join(texts) or NOT_MEASURED
 
-    def _null(self, runs: Sequence[Measured]) -> tuple[str, str]:
+    def _null(self, runs: Sequence[Measured], samples: Sequence[Sample]) -> tuple[str, str]:
         """What the null model gives, in words, and why the claim is no evidence, if so."""
         if self.null is None:
             return "", ""
         if isinstance(self.null, Null):
-            samples = self._samples(runs, self.null_keys)
-            outcome = self._outcome(samples)
-            words = f"{self.null.model}: {self._describe(samples)}"
+            nulls = self._samples(runs, self.null_keys)
+            outcome = self._outcome(nulls)
+            words = f"{self.null.model}: {self._describe(nulls)}"
             if outcome in (UNDEFINED, NOT_MEASURED):
                 return words, _NULL_UNKNOWN
-            if outcome != FAILED:
+            if outcome == HELD:
                 return words, _NULL_PASSES
-            clear = any(rule.excludes(one) for rule, one in zip(self.rules, samples, strict=True))
-            return words, "" if clear else _NULL_NOISY
+            apart = any(map(Rule.separates, self.rules, samples, nulls))
+            return words, "" if apart else _NULL_NOISY
         lows, highs = zip(*(rule.limits for rule in self.rules), strict=True)
         low, high = max(lows), min(highs)
         if low < high or all(rule.meets(low) for rule in self.rules):

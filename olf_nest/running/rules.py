@@ -86,14 +86,15 @@ class Rule(BaseModel):
         ends = [end for span in spans for end in span[1:]] if len(sample) > 1 else []
         return HELD if all(map(self.meets, ends)) else NOISE
 
-    def excludes(self, sample: Sample) -> bool:
-        """Whether a mean misses the rule, and its whole interval with it."""
-        low, high = self.limits
-        return any(
-            not self.meets(span.mean) and not (span.low < high and span.high > low)
-            for span in self._spans(sample)
-            if not math.isnan(span.mean)
-        )
+    def separates(self, sample: Sample, null: Sample) -> bool:
+        """Whether the null model does not hold the rule, at an interval apart from the sample's.
+
+        Its interval need not miss the rule: that of a true zero never misses "above 0".
+        """
+        for own, other in zip(self._ends(sample), self._ends(null), strict=True):
+            if not all(map(self.meets, other)) and (other[1] < own[0] or own[1] < other[0]):
+                return True
+        return False
 
     def holds(self, values: Sequence[float]) -> bool:
         """Of one value for each key. NaN never holds."""
@@ -112,6 +113,10 @@ class Rule(BaseModel):
         low, high = self.limits
         tolerant = self.tolerance is not None or self.relative_tolerance is not None
         return low <= value <= high if tolerant else low < value < high
+
+    def _ends(self, sample: Sample) -> list[tuple[float, float]]:
+        spans = self._spans(sample)
+        return [(one.low, one.high) if len(sample) > 1 else (one.mean, one.mean) for one in spans]
 
     def _spans(self, sample: Sample) -> list[Interval]:
         """An ordering is judged on its steps within each repeat."""
