@@ -8,6 +8,7 @@ from shipped import generator, link, times_of, trace_of, train
 
 import olf_nest as olf
 from olf_nest.analysis.spikes import binned_counts, select
+from olf_nest.circuits.piriform import FEEDBACK, PYRAMIDAL
 from olf_nest.circuits.stern import (
     SternSettings,
     grid_positions,
@@ -17,6 +18,7 @@ from olf_nest.circuits.stern import (
 )
 from olf_nest.resources import resource
 from olf_nest.running.catalogue import find_experiment, make_request
+from olf_nest.seeds import derive_seed
 from olf_nest.stimuli.stern import SternOdor, stern_input, stern_odors
 from olf_nest.studies.stern2018.measures import response, same_and_other
 from olf_nest.studies.stern2018.readout import perceptron
@@ -173,3 +175,15 @@ def test_the_variants_model_differs_only_in_the_baseline():
     stated = make_request("stern2018.concentration", scale="paper").settings
     assert variant.settings.cortex == stated.cortex
     assert variant.settings.bulb != stated.bulb == variant.settings.bulb.changed(baseline_factor=1)
+
+
+def test_the_scan_of_rest_counts_what_a_direct_run_gives(tmp_path):
+    settings = {"cortex": SMALL, "factors": [1, 0], "trials": 1}
+    summary = olf.run("stern2018.rest", settings, out=tmp_path / "out", threads=1).summary
+    seed = derive_seed(1, "rest")
+    circuit = stern_circuit(seed=seed, **SMALL)
+    spikes = olf.simulate(circuit, duration_ms=300, seed=seed).spikes.query("time_ms > 100")
+    pyramidal, feedback = (select(spikes, population=name) for name in (PYRAMIDAL, FEEDBACK))
+    assert summary["active_percent_at_1"] == pytest.approx(pyramidal.cell.nunique() / 10.24)
+    assert summary["feedback_hz_at_1"] == pytest.approx(5 * len(feedback) / circuit.sizes[FEEDBACK])
+    assert summary["active_percent_at_1"] > summary["active_percent_at_0"] == 0
