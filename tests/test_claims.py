@@ -92,6 +92,12 @@ def test_a_null_model_is_judged_as_the_claim_is_and_must_lie_apart_from_it(cut, 
     assert outcome(claim, *runs) == expected
 
 
+def test_a_null_model_whose_mean_meets_a_bound_passes_however_noisy():
+    claim = {"key": "x", "above": 0.4, "null": {"model": "no feedback", "suffix": "_cut"}}
+    runs = [{"x": 2, "x_cut": null} for null in (0.1, 0.5, 0.9)]
+    assert outcome(claim, *runs) == "its null model passes too"
+
+
 @pytest.mark.parametrize(
     ("tolerance", "expected"), [(0.4, "held"), (0.6, "its null model passes too")]
 )

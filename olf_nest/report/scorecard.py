@@ -39,7 +39,7 @@ def scorecard_markdown(result: Result, origin: str = "") -> str:
         origin or f"Written by `olf-nest validate` from runs at {result.run['scale']} scale.",
         "",
         "A claim holds if its whole 95% interval over repeats meets its rule. A null model, if it "
-        "has one, must not hold, and their intervals must lie apart. A claim fails if its mean "
+        "has one, must fail it, and their intervals must lie apart. A claim fails if its mean "
         "misses. Otherwise it is not judged.",
     ]
     if sentences := findings(result):

@@ -145,7 +145,7 @@ class Claim(Rule):
             words = f"{self.null.model}: {self._describe(nulls)}"
             if outcome in (UNDEFINED, NOT_MEASURED):
                 return words, _NULL_UNKNOWN
-            if outcome == HELD:
+            if not any(map(Rule.rejects, self.rules, nulls)):
                 return words, _NULL_PASSES
             apart = any(map(Rule.separates, self.rules, samples, nulls))
             return words, "" if apart else _NULL_NOISY

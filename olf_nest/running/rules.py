@@ -83,18 +83,18 @@ class Rule(BaseModel):
             return FAILED
         if any(math.isnan(span.mean) for span in spans):
             return UNDEFINED
-        ends = [end for span in spans for end in span[1:]] if len(sample) > 1 else []
-        return HELD if all(map(self.meets, ends)) else NOISE
+        return HELD if all(self.meets(end) for span in spans for end in span) else NOISE
+
+    def rejects(self, null: Sample) -> bool:
+        """Whether a null model fails the rule."""
+        return any(map(self._missed_by, self._spans(null)))
 
     def separates(self, sample: Sample, null: Sample) -> bool:
-        """Whether the null model does not hold the rule, at an interval apart from the sample's.
-
-        Its interval need not miss the rule: that of a true zero never misses "above 0".
-        """
-        for own, other in zip(self._ends(sample), self._ends(null), strict=True):
-            if not all(map(self.meets, other)) and (other[1] < own[0] or own[1] < other[0]):
-                return True
-        return False
+        """Whether it fails at an interval apart from the sample's."""
+        return any(
+            self._missed_by(other) and (other.high < own.low or own.high < other.low)
+            for own, other in zip(self._spans(sample), self._spans(null), strict=True)
+        )
 
     def holds(self, values: Sequence[float]) -> bool:
         """Of one value for each key. NaN never holds."""
@@ -114,14 +114,16 @@ class Rule(BaseModel):
         tolerant = self.tolerance is not None or self.relative_tolerance is not None
         return low <= value <= high if tolerant else low < value < high
 
-    def _ends(self, sample: Sample) -> list[tuple[float, float]]:
-        spans = self._spans(sample)
-        return [(one.low, one.high) if len(sample) > 1 else (one.mean, one.mean) for one in spans]
+    def _missed_by(self, null: Interval) -> bool:
+        """A true zero meets "above 0" by chance, so an interval around 0 misses a sign too."""
+        return not self.meets(null.mean) or (0 in self.limits and null.low <= 0 <= null.high)
 
     def _spans(self, sample: Sample) -> list[Interval]:
-        """An ordering is judged on its steps within each repeat."""
+        """An ordering is judged on its steps within each repeat. One repeat is a point."""
         with np.errstate(invalid="ignore"):
             columns = (-np.diff(sample) if self.descending else sample).T
+            if len(sample) == 1:
+                return [Interval(one, one, one) for one in columns[:, 0].tolist()]
             if self.every:
                 return [Interval(*np.quantile(one, (0.5, 0, 1)).tolist()) for one in columns]
             return [mean_interval(one) for one in columns]
