@@ -92,10 +92,8 @@ def _ranges(means: pd.DataFrame) -> dict[str, float]:
     summary = {"weakest_weight": means.index[0], "strongest_weight": means.index[-1]}
     selectivity = means[["selectivity_lateral", "selectivity_top_down"]].min(axis=1, skipna=False)
     gain = means.fisher_correct - means.fisher_none
-    gain.loc[0.0] = 0  # without feedback a context does nothing, so the range has a lower end
     for name, margin in (("selective", selectivity - _SELECTIVE), ("context_helps", gain)):
-        ends = positive_range(margin.sort_index())
-        summary[f"{name}_from_weight"], summary[f"{name}_to_weight"] = ends
+        summary[f"{name}_from_weight"], summary[f"{name}_to_weight"] = positive_range(margin)
     return summary
 
 
