@@ -49,6 +49,11 @@ def test_seeds_and_replicates_must_hold_with_their_whole_interval(values, expect
     assert outcome(claim, first, second) == expected
 
 
+def test_an_ordering_against_a_key_without_replicates_keeps_its_interval():
+    run = Measured({"noisy": 1, "single": 0}, {"noisy": [5, -3, 4, -2]})
+    assert outcome({"descending": ["noisy", "single"]}, run) == "within the noise"
+
+
 def test_an_ordering_is_paired_and_a_p_value_must_hold_in_every_seed():
     runs = [{"a": level + step, "b": level} for level, step in ((0, 1), (50, 1.1), (100, 0.9))]
     assert outcome({"descending": ["a", "b"]}, *runs) == "held"
@@ -118,6 +123,7 @@ def test_no_constant_has_both_signs():
     [
         ({"kind": "guess"}, "ordering"),
         ({"null": "constant"}, "needs further rules"),
+        ({"null": "no feedback"}, 'write { model = "no feedback"'),
         ({"null": {"model": "none"}}, "give null a suffix"),
         ({"null": {"model": "none", "keys": ["a", "b"]}}, "in place of x"),
         ({"also": [{"key": "y"}]}, "give one of"),

@@ -241,3 +241,27 @@ def test_an_experiment_without_claims_runs_only_by_its_own_name(toys):
     assert list(whole.experiments.experiment) == ["paper.first", "paper.second"]
     assert whole.run["left_out"] == ["loop.ours"]
     assert list(validate("fit", only="paper.fit", threads=1).experiments.status) == ["judged"]
+
+
+def test_a_faulty_seed_is_named_and_not_taken_for_one_that_never_ran(seeded, cli):
+    validate("out", scale="paper", only="paper.second", threads=1, keep="kept")
+    Path("kept/paper.second.2.summary.json").write_text("{")
+    changed = Path("kept/paper.second.3.summary.json")
+    record = json.loads(changed.read_text())
+    changed.write_text(json.dumps(record | {"settings": record["settings"] | {"gain": 7}}))
+    said = cli("validate", "--from", "kept", "--only", "paper.second", "--out", "card").out
+    row = "1; 2 more not counted (unreadable result, changed settings)"
+    assert row in Path("card/scorecard.md").read_text()
+    for text in (said, Path("card/report.html").read_text()):
+        assert row in text and "paper.second.2.summary.json" in text and "in: gain" in text
+
+
+def test_the_headline_leaves_out_fits_and_hindsight(toys):
+    kinds = ("ordering", "model-number", "fit-target", "post-hoc")
+    claims = [claim(kind, above=5 * (kind == "model-number"), kind=kind) for kind in kinds]
+    toys["paper.second"] = experiment("paper.second", 3, *claims)
+    validate("out", only="paper.second", threads=1)
+    assert (
+        "1 of 2 published claims that we judged hold: 0 of 1 numbers from models, 0 of 0 from "
+        "recordings, 1 of 1 orderings. Counted apart: 1 of 1 targets of fits and 1 of 1 claims"
+    ) in Path("out/scorecard.md").read_text()

@@ -5,7 +5,14 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from olf_nest.report.page import PAGES
-from olf_nest.report.tallies import count_tables, counts, findings, headlines, kind_tables
+from olf_nest.report.tallies import (
+    count_tables,
+    counts,
+    findings,
+    headlines,
+    kind_tables,
+    seeds_in_words,
+)
 from olf_nest.report.wording import JUDGED, KINDS
 from olf_nest.result import Result
 
@@ -28,6 +35,7 @@ def scorecard_page(result: Result) -> str:
         kinds=kind_tables(result),
         counts=count_tables(result),
         sections=sections,
+        seeds_in_words=seeds_in_words,
     )
 
 
@@ -40,7 +48,8 @@ def scorecard_markdown(result: Result, origin: str = "") -> str:
         "",
         "A claim holds if its whole 95% interval over repeats meets its rule. A null model, if it "
         "has one, must fail it, and their intervals must lie apart. A claim fails if its mean "
-        "misses. Otherwise it is not judged.",
+        "misses. Otherwise it is not judged. One repeat has no interval and is judged on its value "
+        "alone, which is weaker evidence.",
     ]
     if sentences := findings(result):
         lines += ["", "## Main findings", "", *(f"- {line}" for line in sentences)]
@@ -75,10 +84,8 @@ def _name(experiment: Any) -> str:
 
 
 def _seeds(experiment: Any) -> str:
-    if experiment.status != JUDGED:
-        return str(experiment.status)
-    missing = experiment.seeds_missing
-    return f"{experiment.seeds}; {missing} more not run" if missing else str(experiment.seeds)
+    judged = experiment.status == JUDGED
+    return seeds_in_words(experiment._asdict()) if judged else str(experiment.status)
 
 
 def _claim_row(claim: Any) -> tuple[Any, ...]:

@@ -1,11 +1,19 @@
 """A scorecard's counts and findings, in the words that its pages and the terminal share."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
-from olf_nest.report.wording import FAILED, HELD, KINDS, NOT_JUDGED, SOURCES
+from olf_nest.report.wording import FAILED, HELD, JUDGED, KINDS, NOT_JUDGED, PUBLISHED, SOURCES
 from olf_nest.result import Result
+
+_EVIDENCE = {
+    "model-number": "numbers from models",
+    "data-number": "from recordings",
+    "ordering": "orderings",
+}
+_APART = {"fit-target": "targets of fits", "post-hoc": "claims made after seeing results"}
 
 
 def counts(claims: pd.DataFrame) -> list[int]:
@@ -13,13 +21,36 @@ def counts(claims: pd.DataFrame) -> list[int]:
     return [int((claims.verdict == verdict).sum()) for verdict in (HELD, FAILED, NOT_JUDGED)]
 
 
+def published_by_kind(result: Result) -> tuple[str, str]:
+    """The headline, which leaves out fits and hindsight, and the counts that follow it."""
+    claims = result.claims[result.claims.kind == PUBLISHED]
+
+    def held(*kinds: str) -> str:
+        holding, failing, _ = counts(claims[claims.claim_kind.isin(kinds)])
+        return f"{holding} of {holding + failing}"
+
+    evidence, apart = (
+        [f"{held(kind)} {words}" for kind, words in group.items()] for group in (_EVIDENCE, _APART)
+    )
+    absent = result.experiments.experiment[result.experiments.status != JUDGED]
+    unrun = int(claims.experiment.isin(absent).sum())
+    return f"{held(*_EVIDENCE)} published claims that we judged hold", (
+        f"{', '.join(evidence)}. Counted apart: {' and '.join(apart)}. "
+        f"Another {counts(claims)[2]} are not judged"
+        + (f", {unrun} of them for want of a run." if unrun else ".")
+    )
+
+
 def headlines(result: Result) -> list[str]:
-    """One sentence for the papers' claims, one for ours, and one if experiments were left out."""
+    """One line for the papers' claims, one for ours, and one if experiments were left out."""
     lines = []
     for source, label in SOURCES.items():
         own = result.claims[result.claims.kind == source]
         held, failed, unjudged = counts(own)
-        if len(own):
+        have_kinds = "claim_kind" in own and own.claim_kind.isin(KINDS).all()
+        if source == PUBLISHED and have_kinds and held + failed:
+            lines.append(": ".join(published_by_kind(result)))
+        elif len(own):
             lines.append(
                 f"{label}: {held} of {len(own)} held, {failed} failed, {unjudged} not judged."
             )
@@ -27,6 +58,13 @@ def headlines(result: Result) -> list[str]:
         taken = len(result.experiments)
         lines.append(f"This covers {taken} of the {taken + left_out} experiments.")
     return lines
+
+
+def seeds_in_words(experiment: Mapping[Any, Any]) -> str:
+    """Of a row of `experiments`."""
+    seeds, missing, unused = (experiment[f"seeds{end}"] for end in ("", "_missing", "_unused"))
+    why = f"not counted ({unused})" if unused else "not run"
+    return f"{seeds}; {missing} more {why}" if missing else str(seeds)
 
 
 def main_claims(result: Result, study: str) -> pd.DataFrame:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, model_validator
+from pydantic import BaseModel, ConfigDict, field_validator, model_validator
 
 from olf_nest.errors import InputError
 from olf_nest.report.wording import FAILED, HELD, NOT_JUDGED, Kind
@@ -37,6 +37,11 @@ class Measured(NamedTuple):
             ) from None
         return cls(result.summary, columns.to_dict("list"))
 
+    def repeats(self, keys: Sequence[str]) -> Sample:
+        """As [repeat, key]. A key without replicates has its one value in each repeat."""
+        columns = (self.replicates.get(key, [self.summary[key]]) for key in keys)
+        return np.array(np.broadcast_arrays(*columns), float).T
+
 
 class Null(BaseModel):
     """A model without the mechanism. Its keys are the claim's with `suffix`, or else `keys`."""
@@ -64,6 +69,13 @@ class Claim(Rule):
     null: Null | Literal["constant"] | None = None
     scales: tuple[Scale, ...] = ("paper",)
     note: str = ""
+
+    @field_validator("null", mode="before")
+    @classmethod
+    def _null_is_known(cls, null: Any) -> Any:
+        if isinstance(null, str) and null != "constant":
+            raise ValueError(f'write {{ model = "{null}", suffix = "_..." }}, or "constant".')
+        return null
 
     @model_validator(mode="after")
     def _null_fits(self) -> Self:
@@ -120,11 +132,7 @@ class Claim(Rule):
         samples, left = [], iter(keys)
         for rule in self.rules:
             own = [next(left) for _ in rule.own_keys]
-            if all(key in run.replicates for run in runs for key in own):
-                columns = [[x for run in runs for x in run.replicates[key]] for key in own]
-            else:
-                columns = [[run.summary[key] for run in runs] for key in own]
-            samples.append(np.array(columns, float).T)
+            samples.append(np.concatenate([run.repeats(own) for run in runs]))
         return samples
 
     def _outcome(self, samples: Sequence[Sample]) -> str:

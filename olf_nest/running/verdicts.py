@@ -27,6 +27,7 @@ from olf_nest.running.code_version import changed_files, file_digests
 from olf_nest.running.summaries import RunSummary, is_place
 
 CRASHED = "stopped by an error"
+_UNREADABLE, _CHANGED = "unreadable result", "changed settings"
 _JUDGED_COLUMNS = ("figure", "text", "published", "measured", "verdict", "note", "reason")
 # Release 71df0d7 gave the name `kind` to "published" or "own".
 _CLAIM_COLUMNS = ("experiment", "kind", *_JUDGED_COLUMNS, "claim_kind", "main", "repeats", "null")
@@ -35,20 +36,25 @@ _CLAIM_COLUMNS = ("experiment", "kind", *_JUDGED_COLUMNS, "claim_kind", "main", 
 @dataclass(frozen=True)
 class Outcome:
     """What became of one experiment, with one seed or all. Unlike `status`, `detail` may name
-    files. `runs` are those that can be judged."""
+    files. `runs` are those that can be judged, and `unused` the statuses of faulty others."""
 
     request: Request
     status: str
     detail: str = ""
     runs: tuple[RunSummary, ...] = ()
     started: str = ""
+    unused: tuple[str, ...] = ()
+
+    @property
+    def faulty(self) -> bool:
+        return self.status in (_UNREADABLE, _CHANGED)
 
 
 def best_outcome(request: Request, paths: Sequence[Path]) -> Outcome:
     """Of an experiment's results, the latest that can be judged; never the one that does best."""
     return max(
         (_examine(request, path) for path in paths),
-        key=lambda outcome: (outcome.status == JUDGED, outcome.started),
+        key=lambda outcome: (outcome.status == JUDGED, outcome.faulty, outcome.started),
         default=Outcome(request, NOT_RUN),
     )
 
@@ -60,7 +66,13 @@ def over_seeds(outcomes: Sequence[Outcome]) -> Outcome:
     judged = [outcome for outcome in outcomes if outcome.status == JUDGED]
     if not judged:
         return outcomes[0]
-    return replace(judged[0], runs=tuple(run for outcome in judged for run in outcome.runs))
+    faulty = [outcome for outcome in outcomes if outcome.faulty]
+    return replace(
+        judged[0],
+        runs=tuple(run for outcome in judged for run in outcome.runs),
+        detail=" ".join(dict.fromkeys(outcome.detail for outcome in faulty)),
+        unused=tuple(dict.fromkeys(outcome.status for outcome in faulty)),
+    )
 
 
 def tally(outcomes: Sequence[Outcome]) -> tuple[Tables, dict[str, float]]:
@@ -111,6 +123,7 @@ def _facts(outcome: Outcome) -> dict[str, Any]:
         "started": outcome.started,
         "seeds": ", ".join(str(record["seed"]) for record in records),
         "seeds_missing": experiment.seed_count(outcome.request.scale) - len(records),
+        "seeds_unused": ", ".join(outcome.unused),
         "sampling": experiment.sampling,
         "commits": ", ".join(dict.fromkeys(str(one.get("commit") or "unknown") for one in records)),
         "changed": ", ".join(sorted(changed)),
@@ -121,7 +134,7 @@ def _examine(request: Request, path: Path) -> Outcome:
     try:
         run = RunSummary.read(path)
     except InputError as error:
-        return Outcome(request, "unreadable result", str(error))
+        return Outcome(request, _UNREADABLE, str(error))
     record = run.record
     started = str(record.get("started", ""))
     for key in ("scale", "seed"):
@@ -130,7 +143,7 @@ def _examine(request: Request, path: Path) -> Outcome:
             return Outcome(request, f"another {key}", detail, started=started)
     if changed := _changed_settings(request, record.get("settings")):
         detail = f"{path} differs from the experiment's own settings in: {changed}."
-        return Outcome(request, "changed settings", detail, started=started)
+        return Outcome(request, _CHANGED, detail, started=started)
     return Outcome(request, JUDGED, "", (run,), started)
 
 

@@ -43,7 +43,7 @@ def validate(
 ) -> None:
     """Run every experiment and write one scorecard of all claims."""
     from olf_nest.progress import showing_progress
-    from olf_nest.report.tallies import count_tables, findings, headlines
+    from olf_nest.report.tallies import count_tables, findings, headlines, seeds_in_words
     from olf_nest.running import validation
 
     with showing_progress():
@@ -65,6 +65,10 @@ def validate(
             print(f"  {name:44}{held:6}{failed:8}{unjudged:12}")
     for row in result.experiments.query("status != 'judged'").itertuples():
         print(f"{row.experiment}: {row.status}. {row.detail}".splitlines()[0].strip())
+    for some in result.experiments.query("status == 'judged' & seeds_missing > 0").to_dict(
+        "records"
+    ):
+        print(f"{some['experiment']}: seeds {seeds_in_words(some)}. {some['detail']}".strip())
     print("", *headlines(result), *findings(result), sep="\n")
     print(f"\nReport: {(out / 'report.html').resolve()}")
     if result.summary["experiments_stopped"]:
