@@ -45,8 +45,8 @@ def with_bullet(readme: str, new: str) -> str:
 def verdict(result: olf.Result, study: str) -> str:
     text = (
         f"{VERDICT}{main_verdict(main_claims(result, study))}:** that "
-        f"{result.run['papers'][study]['finding']}. The [scorecard](scorecard.md) judges each "
-        "claim over repeats."
+        f"{result.run['papers'][study]['finding']}. The [scorecard](scorecard.md) has each "
+        "claim's verdict, and the repeats behind it."
     )
     return textwrap.fill(text, 100, break_on_hyphens=False)
 

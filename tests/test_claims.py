@@ -52,6 +52,9 @@ def test_seeds_and_replicates_must_hold_with_their_whole_interval(values, expect
 def test_an_ordering_against_a_key_without_replicates_keeps_its_interval():
     run = Measured({"noisy": 1, "single": 0}, {"noisy": [5, -3, 4, -2]})
     assert outcome({"descending": ["noisy", "single"]}, run) == "within the noise"
+    seeds = [Measured({"a": 1, "b": b}, {"a": [0.9, 1.1] * 4}) for b in (0, 1.2, 0.5)]
+    row = Claim(text="", descending=["a", "b"]).judge(seeds, "paper")
+    assert (row["reason"], row["repeats"]) == ("within the noise", 3)
 
 
 def test_an_ordering_is_paired_and_a_p_value_must_hold_in_every_seed():

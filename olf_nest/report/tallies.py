@@ -37,7 +37,7 @@ def published_by_kind(result: Result) -> tuple[str, str]:
     return f"{held(*_EVIDENCE)} published claims that we judged hold", (
         f"{', '.join(evidence)}. Counted apart: {' and '.join(apart)}. "
         f"Another {counts(claims)[2]} are not judged"
-        + (f", {unrun} of them for want of a run." if unrun else ".")
+        + (f", {unrun} of them for want of a usable run." if unrun else ".")
     )
 
 

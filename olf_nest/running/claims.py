@@ -132,7 +132,10 @@ class Claim(Rule):
         samples, left = [], iter(keys)
         for rule in self.rules:
             own = [next(left) for _ in rule.own_keys]
-            samples.append(np.concatenate([run.repeats(own) for run in runs]))
+            if len(runs) == 1 or all(key in run.replicates for run in runs for key in own):
+                samples.append(np.concatenate([run.repeats(own) for run in runs]))
+            else:  # a value that varies by seed must not count once a replicate
+                samples.append(np.array([[run.summary[key] for key in own] for run in runs], float))
         return samples
 
     def _outcome(self, samples: Sequence[Sample]) -> str:

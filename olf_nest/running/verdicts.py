@@ -64,9 +64,9 @@ def over_seeds(outcomes: Sequence[Outcome]) -> Outcome:
     if crashed := [outcome for outcome in outcomes if outcome.status == CRASHED]:
         return crashed[0]
     judged = [outcome for outcome in outcomes if outcome.status == JUDGED]
-    if not judged:
-        return outcomes[0]
     faulty = [outcome for outcome in outcomes if outcome.faulty]
+    if not judged:
+        return (faulty or outcomes)[0]
     return replace(
         judged[0],
         runs=tuple(run for outcome in judged for run in outcome.runs),
