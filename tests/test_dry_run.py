@@ -13,10 +13,13 @@ TABLE = "odor,glomerulus,response\nrose,a,1\nrose,b,0.2\nlime,a,0\nlime,b,0.7\n"
 
 @pytest.mark.parametrize("name", experiment_names())
 def test_every_setting_that_names_a_file_is_read(name, tmp_path):
-    request = make_request(name)
+    request, others = make_request(name), {}
+    if name == "craft2023.cortex":  # it looks for the mitral cells' files first
+        (tmp_path / "Rat10_IndCell_EB_Mus.mat").touch()
+        others["data"] = str(tmp_path)
     for key in request.settings.flat().keys() & FILE_SETTINGS:
         with pytest.raises(InputError, match="absent"):
-            check_inputs(make_request(name, settings={key: str(tmp_path / "absent")}))
+            check_inputs(make_request(name, settings=others | {key: str(tmp_path / "absent")}))
 
 
 def test_a_dry_run_looks_into_the_table(cli, tmp_path):
